@@ -1,0 +1,34 @@
+"""Array types, and the batching that lets one NumPy call serve many agents."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar, Union
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Rows = Union[slice, Array]  # noqa: UP007 (the | of NumPy 1.21 does not take a slice)
+Item = TypeVar("Item")
+
+
+def batches(
+    items: Sequence[Item], key: Callable[[Item], Hashable]
+) -> list[tuple[Rows, list[Item]]]:
+    """Group items with equal keys, each group with its positions in ``items``."""
+    positions: dict[Hashable, list[int]] = {}
+    for position, item in enumerate(items):
+        positions.setdefault(key(item), []).append(position)
+    return [(_rows(group), [items[k] for k in group]) for group in positions.values()]
+
+
+def _rows(positions: list[int]) -> Rows:
+    # A slice indexes without copying.
+    if positions[-1] - positions[0] + 1 == len(positions):
+        return slice(positions[0], positions[-1] + 1)
+    return np.array(positions)
+
+
+def shared_or_stacked(values: Sequence[Array]) -> Array:
+    """Stack one array an agent, or keep a single one for broadcasting if all are equal."""
+    stacked = np.array(values, dtype=float)
+    return stacked[:1] if (stacked == stacked[0]).all() else stacked

@@ -1,0 +1,1 @@
+"""Scenario files: from text to a checked description of a team."""

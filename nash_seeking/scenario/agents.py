@@ -1,0 +1,264 @@
+"""Build each agent from its keys, with the paper's defaults, and refuse what cannot work."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from nash_seeking.arrays import Array
+from nash_seeking.scenario.agent_keys import AgentKeys, describe
+from nash_seeking.scenario.callables import CallableCost, CallableDynamics, not_recorded
+from nash_seeking.scenario.cost import Cost, FormulaCost
+from nash_seeking.scenario.document import CALLABLE_MARK
+from nash_seeking.scenario.dynamics import Dynamics, FormulaDynamics
+from nash_seeking.scenario.model import (
+    Agent,
+    Drive,
+    Exosystem,
+    PlantSettings,
+    RobotSettings,
+    TrackerSettings,
+)
+
+MAX_ORDER = 20
+
+
+def default_gains(order: int) -> list[float]:
+    """k_1 ... k_n that put all poles at -2."""
+    return [-math.comb(order, k) * 2.0 ** (order - k) for k in range(order)]
+
+
+@lru_cache(maxsize=256)
+def _is_hurwitz(gains: tuple[float, ...]) -> bool:
+    poles = np.roots([1, *(-k for k in reversed(gains))])
+    return bool((poles.real < -1e-12 * abs(poles)).all())
+
+
+class AgentBuilder:
+    """Agents with the same expression get the same compiled object, and so run as one batch."""
+
+    def __init__(self, dimension: int, rate: float, shared_terms: list[str]) -> None:
+        self._dimension = dimension
+        self._rate = rate
+        self._shared_terms = shared_terms
+        self._compiled: dict[Hashable, Any] = {}
+
+    def build(self, keys: AgentKeys, name: str) -> Agent:
+        differential = keys.get("robot.drive") == "differential"
+        order = keys.scalar("order", 1 if differential else 2)
+        if order != int(order) or not 1 <= order <= MAX_ORDER:
+            raise keys.error("order", f"expected a whole number from 1 to {MAX_ORDER}")
+        order = int(order)
+        if differential and (order, self._dimension) != (1, 2):
+            raise keys.error("robot.drive", "a differential drive needs order 1 and dimension 2")
+        lower = keys.vector("lower", self._dimension, -math.inf)
+        upper = keys.vector("upper", self._dimension, math.inf)
+        if ((lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
+            raise keys.error("lower", "lower is above upper, so no strategy is feasible")
+        return Agent(
+            number=keys.number,
+            name=name,
+            order=order,
+            params=keys.params,
+            cost=self._cost(keys),
+            shares=tuple(
+                self._formula(keys, ("constraints", k, "sum_of"), text, coupled=False)
+                for k, text in enumerate(self._shared_terms)
+            ),
+            lower=lower,
+            upper=upper,
+            tracker=self._tracker(keys, order),
+            robot=self._robot(keys, name, order),
+            plant=self._plant(keys, order),
+        )
+
+    def _once(self, identity: Hashable, make: Callable[[], Any]) -> Any:
+        if identity not in self._compiled:
+            self._compiled[identity] = make()
+        return self._compiled[identity]
+
+    def _formula(self, keys: AgentKeys, key: Any, text: str, coupled: bool) -> FormulaCost:
+        with keys.blaming(key):
+            recipe = (text, keys.shapes_used_by(text), keys.team_size, self._dimension, coupled)
+            formula: FormulaCost = self._once(recipe, lambda: FormulaCost(*recipe))
+        return formula
+
+    def _cost(self, keys: AgentKeys) -> Cost:
+        key = "cost" if keys.get("gradient") is None else "gradient"
+        source = _restored(keys.get(key))
+        if source is None:
+            raise keys.error("cost", "there is no cost; give one here or in defaults")
+        if callable(source):
+            cost: Cost = self._once((key, source), lambda: CallableCost(source, key == "gradient"))
+            return cost
+        if key == "gradient":
+            raise keys.error(key, "only Python can give a gradient; write the cost instead")
+        formula = self._formula(keys, key, str(source), coupled=True)
+        if not formula.depends_on_own_output:
+            raise keys.error(key, "the cost does not depend on y, the agent's own output")
+        return formula
+
+    def _dynamics(self, keys: AgentKeys, key: str, order: int) -> Dynamics | None:
+        source = _restored(keys.get(key))
+        is_basis = key == "tracker.basis"
+        if source is None or source == [] or (source == 0 and not is_basis):
+            return None
+        dynamics: Dynamics
+        if callable(source):
+            state = np.zeros((order, self._dimension))
+            dynamics = self._once(
+                (key, source, order), lambda: CallableDynamics(source, state, is_basis)
+            )
+            return dynamics
+        terms = source if is_basis and isinstance(source, list) else [source]
+        with keys.blaming(key):
+            shapes = keys.shapes_used_by(terms)
+            dynamics = self._once(
+                (repr(terms), shapes, order),
+                lambda: FormulaDynamics(terms, shapes, keys.team_size, self._dimension, order),
+            )
+        return dynamics
+
+    def _tracker(self, keys: AgentKeys, order: int) -> TrackerSettings:
+        gains = np.array(default_gains(order))
+        if keys.get("tracker.gains") is not None:
+            gains = keys.fitted("tracker.gains", np.atleast_1d(keys.array("tracker.gains")), order)
+        if not _is_hurwitz(tuple(gains)):
+            raise keys.error(
+                "tracker.gains",
+                f"the gains {gains.tolist()} are not Hurwitz: s^n - k_n s^(n-1) - ... - k_1 needs "
+                f"stable roots, so every k is negative; {default_gains(order)} puts all at -2",
+            )
+        limit = keys.vector("tracker.input_limit", self._dimension, math.inf)
+        if (limit <= 0).any():
+            raise keys.error("tracker.input_limit", "expected a number above 0")
+        basis = self._dynamics(keys, "tracker.basis", order)
+        law = keys.get("tracker.adaptation", "gradient")
+        positions_only = keys.get("robot.feedback_type") == "PoseStamped"
+        if positions_only and order > 1 and keys.get("tracker.feedback") == "state":
+            raise keys.error("tracker.feedback", "a PoseStamped has no velocity; use output")
+        bandwidth = keys.positive("tracker.observer_bandwidth", math.inf)
+        correction = keys.scalar("tracker.velocity_correction", 5.0)
+        if correction < 0:
+            raise keys.error("tracker.velocity_correction", "expected 0 or a number above it")
+        return TrackerSettings(
+            gains=gains,
+            epsilon=keys.positive("tracker.epsilon", 1.0),
+            basis=basis,
+            adaptation={True: "gradient", False: "none"}.get(law, law),
+            adaptation_gain=_adaptation_gain(keys, len(basis.labels) if basis else 0),
+            forgetting=keys.positive("tracker.forgetting", 1.0),
+            parameter_bound=keys.positive("tracker.parameter_bound", 1e4),
+            input_limit=limit,
+            feedback="output" if positions_only else keys.get("tracker.feedback", "state"),
+            observer_bandwidth=bandwidth if math.isfinite(bandwidth) else None,
+            velocity_correction=correction,
+            mass=keys.positive("tracker.mass", 1.0),
+        )
+
+    def _robot(self, keys: AgentKeys, name: str, order: int) -> RobotSettings:
+        drive = None
+        if keys.get("robot.drive") == "differential":
+            drive = Drive(
+                offset=keys.positive("robot.offset", 0.1),
+                max_speed=keys.positive("robot.max_speed", math.inf),
+                max_turn_rate=keys.positive("robot.max_turn_rate", math.inf),
+            )
+            unused = ["tracker.input_limit", "tracker.mass", "plant.mass", "plant.exosystem"]
+            reason = "this does not apply to a differential drive; see docs/robots.md"
+            command, feedback = keys.get("robot.command_type", "Twist"), "Odometry"
+        else:
+            unused = [f"robot.{key}" for key in ("offset", "max_speed", "max_turn_rate")]
+            unused += ["robot.command_type", "plant.heading"]
+            reason = "this key needs robot.drive: differential"
+            command, feedback = "WrenchStamped", "Odometry"
+            if order != 2 or self._dimension not in (2, 3):
+                command = feedback = "JointState"
+                for key in ("robot.feedback_type", "robot.origin"):
+                    if keys.get(key) is not None:
+                        raise keys.error(key, "this key needs order 2 in 2 or 3 dimensions")
+        for key in unused:
+            if keys.get(key) is not None:
+                raise keys.error(key, reason)
+        feedback = keys.get("robot.feedback_type", feedback)
+        commands = {"WrenchStamped": "force", "JointState": "input"}
+        feedbacks = {"Odometry": "odom", "PoseStamped": "pose", "JointState": "state"}
+
+        def topic(key: str, default: str) -> str:
+            text: str = keys.get(key, default)
+            return text if text.startswith("/") else f"/{name}/{text}"
+
+        return RobotSettings(
+            drive=drive,
+            command_type=command,
+            command_topic=topic("robot.command_topic", commands.get(command, "cmd_vel")),
+            feedback_type=feedback,
+            feedback_topic=topic("robot.feedback_topic", feedbacks[feedback]),
+            origin=keys.vector("robot.origin", 3, 0.0),
+            timeout=keys.positive("robot.timeout", max(0.5, 3 / self._rate)),
+        )
+
+    def _plant(self, keys: AgentKeys, order: int) -> PlantSettings:
+        start = np.zeros((order, self._dimension))
+        if keys.get("plant.start") is not None:
+            output = keys.array("plant.start")
+            if self._dimension == 1 and output.shape == (order,):
+                output = output[:, None]
+            if output.shape == start.shape:
+                start[:] = output
+            else:
+                start[0] = keys.fitted("plant.start", output, self._dimension)
+        noise = np.zeros(order)
+        if keys.get("plant.noise") is not None:
+            given = keys.array("plant.noise")
+            if given.ndim > 1 or given.size > order or (given < 0).any():
+                raise keys.error("plant.noise", f"expected up to {order} numbers, none negative")
+            noise[: given.size if given.ndim else order] = given
+        return PlantSettings(
+            declared=keys.get("plant") is not None,
+            start=start,
+            heading=keys.scalar("plant.heading", 0.0),
+            drift=self._dynamics(keys, "plant.drift", order),
+            exosystem=_exosystem(keys, self._dimension) if keys.get("plant.exosystem") else None,
+            noise=noise,
+            mass=keys.positive("plant.mass", 1.0),
+        )
+
+
+def _restored(source: Any) -> Any:
+    return not_recorded if source == CALLABLE_MARK else source
+
+
+def _adaptation_gain(keys: AgentKeys, size: int) -> Array:
+    key = "tracker.adaptation_gain"
+    if not size:
+        return np.zeros((0, 0))
+    gain = keys.array(key, 1)
+    if gain.shape not in ((), (size,), (size, size)):
+        raise keys.error(
+            key,
+            f"a basis of {size} terms needs a number, {size} numbers or a {size} x {size} matrix, "
+            f"not {describe(gain)}",
+        )
+    if gain.ndim < 2 and (gain > 0).all():
+        return np.eye(size) * gain
+    if gain.ndim == 2 and np.allclose(gain, gain.T) and np.linalg.eigvalsh(gain)[0] > 0:
+        return gain
+    raise keys.error(key, "the gain must be positive; a matrix, symmetric and positive definite")
+
+
+def _exosystem(keys: AgentKeys, dimension: int) -> Exosystem:
+    v0 = np.atleast_1d(keys.array("plant.exosystem.v0")).ravel()
+    matrices = {}
+    for name, shape in (("D", (dimension, len(v0))), ("S", (len(v0), len(v0)))):
+        key = f"plant.exosystem.{name}"
+        matrices[name] = np.atleast_2d(keys.array(key))
+        if matrices[name].shape != shape:
+            raise keys.error(
+                key,
+                f"with dimension {dimension} and {len(v0)} numbers in v0, {name} must be "
+                f"{shape[0]} x {shape[1]}, not {describe(matrices[name])}",
+            )
+    return Exosystem(matrices["D"], matrices["S"], v0)

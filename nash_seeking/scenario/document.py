@@ -1,0 +1,149 @@
+"""A scenario's raw data, which knows where each value came from so that errors can say so."""
+
+import difflib
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from nash_seeking.errors import InputError
+from nash_seeking.scenario import limits, yaml_reader
+from nash_seeking.scenario.yaml_reader import KeyPath, YamlError
+
+GRAPH_FORMS = ("edges", "adjacency", "family")
+CALLABLE_MARK = "<python>"
+
+
+@dataclass
+class Document:
+    source: str
+    data: dict[str, Any]
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+    overridden: list[KeyPath] = field(default_factory=list)
+
+    def error(self, path: KeyPath, message: str) -> InputError:
+        """An error that names the file, the line and the key."""
+        key = ".".join(str(part + 1) if isinstance(part, int) else part for part in path)
+        return InputError(": ".join(part for part in (self._place(path), key, message) if part))
+
+    def _place(self, path: KeyPath) -> str:
+        for end in range(len(path), -1, -1):
+            if path[:end] in self.overridden:
+                return f"{self.source}, --set"
+            if end and path[:end] not in self.lines and self._created_by_override(path[:end]):
+                return f"{self.source}, --set"
+            if path[:end] in self.lines:
+                return f"{self.source}:{self.lines[path[:end]]}"
+        return self.source
+
+    def _created_by_override(self, path: KeyPath) -> bool:
+        return any(other[: len(path)] == path for other in self.overridden)
+
+    def override(self, dotted: str, value: Any) -> None:
+        """Set ``a.b.c``. Positions in a list count from 1, as agents do."""
+        parts = dotted.split(".")
+        count = self.data.get("agents")
+        if parts[0] == "agents" and parts[1:] and isinstance(count, int):
+            self.data["agents"] = [{} for _ in range(min(count, limits.AGENTS + 1))]
+        if len(parts) == 2 and parts[0] == "graph" and parts[1] in GRAPH_FORMS and value:
+            for form in GRAPH_FORMS if isinstance(self.data.get("graph"), dict) else ():
+                self.data["graph"].pop(form, None)
+        path: list[str | int] = []
+        node: Any = self.data
+        for part in parts:
+            if path:
+                if isinstance(node, dict) and node.get(path[-1]) is None:
+                    node[path[-1]] = {}
+                node = node[path[-1]]
+            if isinstance(node, dict):
+                path.append(part)
+            elif isinstance(node, list) and part.isdecimal() and 1 <= int(part) <= len(node):
+                path.append(int(part) - 1)
+            else:
+                holds = f"items 1 to {len(node)}" if isinstance(node, list) else "a single value"
+                parent = ".".join(parts[: len(path)])
+                raise InputError(f"--set {dotted}: {parent} holds {holds}, so it has no '{part}'")
+        node[path[-1]] = _plain(value)
+        self.overridden.append(tuple(path))
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read ``key=value`` pairs from the command line; each value is YAML."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not key or not equals:
+            raise InputError(f"--set {assignment}: write key=value, as in --set seeker.alpha=4")
+        overrides.pop(key, None)  # a repeated key takes its last place in the order
+        try:
+            overrides[key] = yaml_reader.parse(text)[0]
+        except YamlError as error:
+            raise InputError(f"--set {key}: {error}") from None
+    return overrides
+
+
+def config_directory() -> Path:
+    """The shipped scenarios: beside the package in a checkout, else in the install's share/."""
+    package = Path(__file__).resolve().parents[1]
+    prefixes = [*package.parents, Path(sys.prefix)]
+    places = [package.parent / "config", *(p / "share/nash_seeking/config" for p in prefixes)]
+    return next((p for p in places if (p / "sensor_network.yaml").is_file()), places[0])
+
+
+def find_file(name: str | Path) -> Path:
+    """``name`` as a path, or as the name of a shipped scenario."""
+    shipped = {path.stem: path for path in sorted(config_directory().glob("*.yaml"))}
+    path = Path(name).expanduser()
+    if path.exists() and not path.is_dir():
+        return path
+    stem = str(name).removesuffix(".yaml")
+    if stem in shipped:
+        return shipped[stem]
+    problem = "is a folder, not a scenario file" if path.is_dir() else "does not exist"
+    close = difflib.get_close_matches(stem, shipped, n=1)
+    hint = f"Did you mean {close[0]}?" if close else f"Shipped scenarios: {', '.join(shipped)}."
+    raise InputError(f"{name} {problem}. {hint}")
+
+
+def read(source: str | Path | Mapping[str, Any]) -> Document:
+    if isinstance(source, Mapping):
+        return Document("scenario", _plain(source))
+    try:
+        path = find_file(source)
+        with path.open("rb") as file:
+            raw = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror}") from None
+    if len(raw) > limits.FILE_BYTES:
+        raise InputError(f"{path}: a file is limited to {limits.FILE_BYTES // 10**6} MB")
+    try:
+        data, lines = yaml_reader.parse(yaml_reader.decode(raw))
+    except YamlError as error:
+        raise InputError(f"{path}:{error.line}: {error}") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path}:1: a scenario is a set of keys such as 'graph:' and 'agents:'")
+    return Document(str(path), data, lines)
+
+
+def dump(data: Mapping[str, Any]) -> str:
+    """YAML that reads back as ``data``, except that a Python callable leaves only a mark."""
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    marked = _plain(data, keep_callables=False)
+    return str(yaml.dump(marked, Dumper=dumper, sort_keys=False, default_flow_style=None, width=99))
+
+
+def _plain(value: Any, keep_callables: bool = True) -> Any:
+    """A deep copy made of dicts, lists and Python scalars."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, keep_callables) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item, keep_callables) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    return CALLABLE_MARK if callable(value) and not keep_callables else value

@@ -1,0 +1,51 @@
+"""Bases and drifts: lists of functions of an agent's state and of time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import sympy
+
+from nash_seeking.arrays import Array
+from nash_seeking.scenario.expression import Evaluator, components, exact
+from nash_seeking.scenario.formula import Owner, Scope, Shapes, as_value, vector
+from nash_seeking.scenario.symbolic import Pick
+
+# (state (B, n, d), time) -> (B, terms, d), or (B, terms, 1) where all components are alike.
+DynamicsFunction = Callable[[Array, float], Array]
+
+
+class Dynamics(Protocol):
+    labels: tuple[str, ...]
+    uses_state: bool
+
+    def bind(self, agents: Sequence[Owner]) -> DynamicsFunction: ...
+
+
+class FormulaDynamics:
+    def __init__(
+        self, terms: Sequence[Any], shapes: Shapes, team_size: int, dimension: int, order: int
+    ) -> None:
+        self._scope = Scope(shapes, team_size)
+        time = sympy.Symbol("t")
+        chain = {f"x{k}": vector(f"x{k}", dimension) for k in range(1, order + 1)}
+        names = self._scope.names | {"t": time} | {x: as_value(v) for x, v in chain.items()}
+        values = [Evaluator(names).evaluate(term) for term in terms]
+        self._width = dimension if any(isinstance(value, tuple) for value in values) else 1
+        flat = [exact(part) for value in values for part in components(value, self._width)]
+        state = [symbol for symbols in chain.values() for symbol in symbols]
+        self.labels = tuple(str(term) for term in terms)
+        self.uses_state = any(part.has(*state) for part in flat)
+        self.has_indices = any(part.has(Pick) for part in flat)
+        self._compiled = self._scope.compile([state if self.uses_state else [], time], flat)
+
+    def bind(self, agents: Sequence[Owner]) -> DynamicsFunction:
+        columns = self._scope.columns(agents)
+        count = len(agents)
+
+        def evaluate(state: Array, time: float) -> Array:
+            entries = state.reshape(count, -1).T if self.uses_state else ()
+            # As a NumPy number, time divides by zero as arrays do.
+            values = self._compiled(columns, entries, columns[0].dtype.type(time))
+            return values.reshape(count, -1, self._width)
+
+        return evaluate

@@ -1,0 +1,221 @@
+"""The meaning of an expression: walk its syntax tree, allowing only arithmetic.
+
+A value is a float, a SymPy expression, or a tuple of values. With numbers for every name the
+result is a number; with symbols it is a formula that can be differentiated.
+"""
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from nash_seeking.scenario import limits, symbolic, syntax
+from nash_seeking.scenario.syntax import ExpressionError
+from nash_seeking.scenario.validation import nearest
+
+Value = Any
+
+_ELEMENTARY: dict[str, tuple[Callable[[float], float], Callable[[Any], Any]]] = {
+    "sin": (math.sin, symbolic.Sin),
+    "cos": (math.cos, symbolic.Cos),
+    "tan": (math.tan, symbolic.Tan),
+    "tanh": (math.tanh, symbolic.Tanh),
+    "exp": (math.exp, symbolic.Exp),
+    "log": (math.log, symbolic.Log),
+    "sqrt": (math.sqrt, lambda x: symbolic.power(x, sympy.Float(0.5))),
+    "abs": (abs, symbolic.Magnitude),
+}
+_ARGUMENT_COUNTS = dict.fromkeys([*_ELEMENTARY, "sqnorm", "norm"], 1) | {"dot": 2}
+RESERVED = {*_ARGUMENT_COUNTS, *"i N pi y y_of total mean sum others everyone t".split()}
+
+
+def exact(value: Value) -> Any:
+    """A scalar as a SymPy expression."""
+    if not isinstance(value, float):
+        return value
+    return sympy.Integer(value) if value.is_integer() and abs(value) < 2**31 else sympy.Float(value)
+
+
+def _apply(numeric: Callable[..., float], formula: Callable[..., Any], *operands: Value) -> Value:
+    """Apply a scalar function to each component, spreading scalars over vectors."""
+    lengths = {len(operand) for operand in operands if isinstance(operand, tuple)}
+    if len(lengths) > 1:
+        raise ExpressionError(f"vectors of {min(lengths)} and {max(lengths)} components meet")
+    if lengths:
+        return tuple(
+            _apply(numeric, formula, *(o[k] if isinstance(o, tuple) else o for o in operands))
+            for k in range(lengths.pop())
+        )
+    try:
+        if all(isinstance(operand, float) for operand in operands):
+            result = numeric(*operands)
+        else:
+            result = formula(*map(exact, operands))
+            if not result.is_Number:
+                return _bounded(result)
+        if math.isfinite(result):
+            return float(result)
+    except ZeroDivisionError:
+        raise ExpressionError("this divides by zero") from None
+    except ValueError:
+        shown = " and ".join(f"{operand:g}" for operand in operands)
+        raise ExpressionError(f"a logarithm, root or power of {shown} is not real") from None
+    except OverflowError:
+        pass
+    raise ExpressionError("a power or product is too large for a floating-point number")
+
+
+def _bounded(value: Any) -> Any:
+    if max(symbolic.work(value)) > limits.EXPRESSION_TERMS:
+        raise ExpressionError(
+            f"an expression is limited to {limits.EXPRESSION_TERMS:,} terms, with vectors and "
+            "its derivative written out"
+        )
+    return value
+
+
+def _symbolic_power(base: Any, exponent: Any) -> Any:
+    if exponent.is_Number and abs(exponent) > limits.POWER:
+        raise ExpressionError(f"the power of a variable is limited to {limits.POWER}")
+    return symbolic.power(base, exponent)
+
+
+def _symbolic_quotient(top: Any, bottom: Any) -> Any:
+    if bottom == 0:
+        raise ZeroDivisionError
+    return top / bottom
+
+
+def add(*terms: Value) -> Value:
+    return _apply(lambda *numbers: sum(numbers), sympy.Add, *terms)
+
+
+def multiply(left: Value, right: Value) -> Value:
+    return _apply(operator.mul, operator.mul, left, right)
+
+
+def dot(left: Value, right: Value) -> Value:
+    """The inner product; a matrix on the left gives its product with a vector."""
+    left, right = (v if isinstance(v, tuple) else (v,) for v in (left, right))
+    if isinstance(left[0], tuple):
+        return tuple(dot(row, right) for row in left)
+    if len(left) != len(right):
+        raise ExpressionError(f"dot needs equal lengths, not {len(left)} and {len(right)}")
+    if left == right:
+        return add(*_apply(math.pow, _symbolic_power, left, 2.0))
+    return add(*multiply(left, right))
+
+
+_OPERATORS: dict[type, Callable[[Value, Value], Value]] = {
+    ast.Mult: multiply,
+    ast.MatMult: dot,
+    ast.Div: lambda a, b: _apply(operator.truediv, _symbolic_quotient, a, b),
+    ast.Mod: lambda a, b: _apply(operator.mod, symbolic.Remainder, a, b),
+    ast.Pow: lambda a, b: _apply(math.pow, _symbolic_power, a, b),
+}
+
+
+class Evaluator:
+    def __init__(self, names: Mapping[str, Value]) -> None:
+        self.names = names
+
+    def evaluate(self, source: Any) -> Value:
+        """The value of a number, of an expression, or of a list of those."""
+        if isinstance(source, str):
+            return self.visit(syntax.parse(source))
+        if isinstance(source, list) and source:
+            return tuple(self.evaluate(item) for item in source)
+        if isinstance(source, bool) or not isinstance(source, int | float):
+            raise ExpressionError(f"expected a number or an expression, found {source!r}")
+        try:
+            if math.isfinite(source):
+                return float(source)
+        except OverflowError:
+            pass
+        raise ExpressionError("a number is too large for floating point")
+
+    def visit(self, node: ast.expr) -> Value:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return self.evaluate(number)
+            case ast.Name(id=name):
+                return self.lookup(name)
+            case ast.List(elts=[_, *_] as items):
+                return tuple(self.visit(item) for item in items)
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return multiply(-1.0 if isinstance(sign, ast.USub) else 1.0, self.visit(operand))
+            case ast.BinOp() if syntax.is_addition(node):
+                return self._row(node)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self.visit(left), self.visit(right))
+            case ast.Subscript(value=vector, slice=index):
+                return _component(self.visit(vector), self.index(index))
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self.call(name, arguments)
+            case ast.Tuple():
+                raise ExpressionError(
+                    "a comma stands alone; write 0.5 for 0,5 and [a, b] for a vector"
+                )
+        raise ExpressionError(f"'{ast.unparse(node)[:60]}' is not arithmetic, so it is not allowed")
+
+    def lookup(self, name: str) -> Value:
+        if name in self.names:
+            return self.names[name]
+        if name in RESERVED or (name[0] == "x" and name[1:].isdigit()):
+            problem = f"'{name}' has no meaning here; use {', '.join(self.names)}"
+        else:
+            problem = f"'{name}' is not defined; add it to params, or {nearest(name, self.names)}"
+        raise ExpressionError(problem)
+
+    def index(self, node: ast.expr) -> Value:
+        value = self.visit(node)
+        if isinstance(value, tuple):
+            raise ExpressionError("an index must be one number, not a vector")
+        return value
+
+    def call(self, name: str, nodes: list[ast.expr]) -> Value:
+        if name not in _ARGUMENT_COUNTS:
+            remedy = (
+                "only a cost may use it" if name in RESERVED else nearest(name, _ARGUMENT_COUNTS)
+            )
+            raise ExpressionError(f"'{name}' is not a function here; {remedy}")
+        if len(nodes) != _ARGUMENT_COUNTS[name]:
+            raise ExpressionError(
+                f"{name} takes {_ARGUMENT_COUNTS[name]} argument(s), not {len(nodes)}"
+            )
+        arguments = [self.visit(node) for node in nodes]
+        if name in _ELEMENTARY:
+            return _apply(*_ELEMENTARY[name], *arguments)
+        product = dot(arguments[0], arguments[-1])
+        return _apply(math.sqrt, symbolic.Norm, product) if name == "norm" else product
+
+    def _row(self, node: Any) -> Value:
+        """Add a row of terms in a loop: recursion would limit its length."""
+        terms = []
+        while syntax.is_addition(node):
+            term = self.visit(node.right)
+            terms.append(multiply(-1.0, term) if isinstance(node.op, ast.Sub) else term)
+            node = node.left
+        return add(self.visit(node), *reversed(terms))
+
+
+def _component(vector: Value, index: Value) -> Value:
+    parts = vector if isinstance(vector, tuple) else (vector,)
+    if not isinstance(index, float):
+        return _apply(lambda *_: math.nan, symbolic.Pick, index, *parts)
+    if not index.is_integer() or not -len(parts) <= index < len(parts):
+        raise ExpressionError(
+            f"there is no component {index:g}; they are numbered from 0 to {len(parts) - 1}"
+        )
+    return parts[int(index)]
+
+
+def components(value: Value, count: int) -> list[Value]:
+    """``value`` as ``count`` scalars; a single one stands for all."""
+    parts = value if isinstance(value, tuple) else (value,) * count
+    if len(parts) != count or any(isinstance(part, tuple) for part in parts):
+        raise ExpressionError(f"expected {count} component(s), found {len(parts)}")
+    return list(parts)

@@ -1,0 +1,180 @@
+"""The communication graph: who hears whom, and with what weight."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nash_seeking.arrays import Array
+from nash_seeking.scenario import limits
+from nash_seeking.scenario.document import GRAPH_FORMS, Document
+
+Weights = dict[tuple[int, int], float]  # (receiver, sender), from 0
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """One entry a link, sorted by receiver and then by sender. Agents count from 0 here."""
+
+    size: int
+    receivers: Array
+    senders: Array
+    weights: Array
+
+    @cached_property
+    def in_degrees(self) -> Array:
+        return np.bincount(self.receivers, self.weights, self.size)
+
+    @cached_property
+    def unbalanced_agents(self) -> Array:
+        out_degrees = np.bincount(self.senders, self.weights, self.size)
+        return np.flatnonzero(~np.isclose(self.in_degrees, out_degrees, rtol=1e-12, atol=0))
+
+    @cached_property
+    def adjacency(self) -> Any:
+        return sparse.csr_matrix((self.weights, (self.receivers, self.senders)), (self.size,) * 2)
+
+    @cached_property
+    def laplacian(self) -> Any:
+        return sparse.csr_matrix(sparse.diags(self.in_degrees.astype(float)) - self.adjacency)
+
+    @cached_property
+    def balanced(self) -> "Graph":
+        """The same links, with each agent's weights scaled so that averages come out unbiased."""
+        if not len(self.unbalanced_agents):
+            return self
+        from scipy.sparse.linalg import spsolve  # rarely needed, and a robot stays small
+
+        flow = self.laplacian.T.tocsc()
+        scale = np.append(1.0, spsolve(flow[1:, 1:], -flow[1:, 0].toarray()))
+        weights = self.weights * (scale / scale.max())[self.receivers]
+        return Graph(self.size, self.receivers, self.senders, weights)
+
+    def heard_by(self, receiver: int) -> Array:
+        return self.senders[self.receivers == receiver]
+
+
+def name_agents(indices: Iterable[int]) -> str:
+    numbers = [str(index + 1) for index in indices]
+    if len(numbers) > 12:
+        numbers[10:] = [f"{len(numbers) - 10} more"]
+    if len(numbers) == 1:
+        return f"agent {numbers[0]}"
+    return f"agents {', '.join(numbers[:-1])} and {numbers[-1]}"
+
+
+def build_graph(document: Document, keys: dict[str, Any], size: int, seed: int) -> Graph:
+    forms = [form for form in GRAPH_FORMS if form in keys]
+    if len(forms) > 1 or (not forms and size > 1):
+        raise document.error(
+            ("graph",), "give one of edges, adjacency and family, as in graph: {family: ring}"
+        )
+    if "adjacency" in keys:
+        weights = _from_adjacency(document, keys["adjacency"], size)
+    else:
+        edges = _family(document, keys, size, seed) if "family" in keys else keys.get("edges", [])
+        weights = _from_edges(document, edges, size, keys.get("directed", False))
+    links = sorted(weights)
+    receivers, senders = np.array(links, dtype=int).reshape(-1, 2).T
+    graph = Graph(size, receivers, senders, np.array([weights[link] for link in links], float))
+    _require_strongly_connected(document, graph, forms)
+    return graph
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _from_edges(document: Document, edges: list[Any], size: int, directed: bool) -> Weights:
+    weights: Weights = {}
+    for position, edge in enumerate(edges):
+        path = ("graph", "edges", position)
+        if not (isinstance(edge, list) and len(edge) in (2, 3) and all(map(_is_number, edge))):
+            raise document.error(path, f"write [from, to] or [from, to, weight], not {edge}")
+        for end in edge[:2]:
+            if end != int(end) or not 1 <= end <= size:
+                raise document.error(
+                    path, f"there is no agent {end}; agents are numbered from 1 to {size}"
+                )
+        sender, receiver, weight = int(edge[0]) - 1, int(edge[1]) - 1, float([*edge, 1][2])
+        if sender == receiver:
+            raise document.error(path, f"agent {sender + 1} is linked to itself; remove the edge")
+        if weight <= 0:
+            raise document.error(path, f"a weight must be above 0, not {weight:g}")
+        for link in [(receiver, sender)] if directed else [(receiver, sender), (sender, receiver)]:
+            if weights.setdefault(link, weight) != weight:
+                raise document.error(
+                    path, "this link already has another weight; keep one, or set directed: true"
+                )
+    return weights
+
+
+def _from_adjacency(document: Document, rows: list[Any], size: int) -> Weights:
+    path = ("graph", "adjacency")
+    if len(rows) != size:
+        raise document.error(path, f"{size} agents need {size} rows, not {len(rows)}")
+    for i, row in enumerate(rows):
+        if not (isinstance(row, list) and len(row) == size and all(map(_is_number, row))):
+            raise document.error((*path, i), f"each row needs {size} numbers")
+        if min(row) < 0 or row[i] != 0:
+            raise document.error((*path, i), "weights cannot be negative, and a_ii must be 0")
+    return {(i, j): float(a) for i, row in enumerate(rows) for j, a in enumerate(row) if a}
+
+
+def _family(document: Document, keys: dict[str, Any], size: int, seed: int) -> list[list[int]]:
+    import networkx as nx  # slow to import, and most files list their edges
+
+    family, degree = keys["family"], int(keys.get("degree", 0))
+    if keys.get("directed") and family not in ("ring", "complete"):
+        raise document.error(("graph", "directed"), f"a {family} goes both ways; remove this key")
+    if size * {"complete": size - 1, "random_regular": degree}.get(family, 4) > limits.LINKS:
+        raise document.error(("graph", "family"), f"a graph is limited to {limits.LINKS:,} links")
+    kind = nx.DiGraph if keys.get("directed") else nx.Graph
+    if family == "random_regular":
+        if not min(2, size - 1) <= degree < size or degree * size % 2:
+            raise document.error(
+                ("graph", "degree" if degree else "family"),
+                f"random_regular needs a degree from 2 to {size - 1}, with degree * agents even",
+            )
+        draws = (nx.random_regular_graph(degree, size, seed + k) for k in range(100))
+        graph = next(filter(nx.is_connected, draws), nx.cycle_graph(size))
+    elif family == "grid":
+        columns = math.isqrt(size - 1) + 1
+        grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(columns, columns))
+        graph = grid.subgraph(range(size))
+    elif family == "star":
+        graph = nx.star_graph(size - 1)
+    else:
+        builders = {"ring": nx.cycle_graph, "path": nx.path_graph, "complete": nx.complete_graph}
+        graph = builders[family](size, kind)
+    return [[a + 1, b + 1] for a, b in graph.edges if a != b]
+
+
+def _reached_from_first(adjacency: Any) -> Array:
+    reached = np.zeros(adjacency.shape[0], dtype=bool)
+    reached[0] = True
+    frontier = [0]
+    while frontier:
+        agent = frontier.pop()
+        linked = adjacency.indices[adjacency.indptr[agent] : adjacency.indptr[agent + 1]]
+        frontier += linked[~reached[linked]].tolist()
+        reached[linked] = True
+    return reached
+
+
+def _require_strongly_connected(document: Document, graph: Graph, forms: list[str]) -> None:
+    for adjacency, problem, edge in (
+        (graph.adjacency.T.tocsr(), "nothing from agent 1 reaches {}", "[1, {}]"),
+        (graph.adjacency, "nothing from {} reaches agent 1", "[{}, 1]"),
+    ):
+        cut_off = np.flatnonzero(~_reached_from_first(adjacency))
+        if len(cut_off):
+            raise document.error(
+                ("graph", *forms),
+                f"the graph is not strongly connected: {problem.format(name_agents(cut_off))}; "
+                f"add an edge such as {edge.format(cut_off[0] + 1)}",
+            )

@@ -1,0 +1,227 @@
+"""Load a scenario: read it, apply overrides, check it and build it."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nash_seeking.arrays import Array
+from nash_seeking.scenario import limits
+from nash_seeking.scenario.agent_keys import AgentKeys, merge
+from nash_seeking.scenario.agents import AgentBuilder
+from nash_seeking.scenario.cost import FormulaCost
+from nash_seeking.scenario.document import Document, read
+from nash_seeking.scenario.graph import build_graph
+from nash_seeking.scenario.model import (
+    Agent,
+    Constraint,
+    LinkFaults,
+    Partition,
+    Safety,
+    Scenario,
+    SeekerSettings,
+)
+from nash_seeking.scenario.syntax import ExpressionError
+from nash_seeking.scenario.validation import validated
+
+Source = str | Path | Mapping[str, Any]
+
+
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a file, a shipped scenario by name, or a dict with the keys of a file.
+
+    ``overrides`` maps dotted keys to values, as ``--set`` does. Raises `InputError`.
+    """
+    return load_agents(source, overrides or {}, None)
+
+
+def load_agents(
+    source: Source, overrides: Mapping[str, Any], numbers: Collection[int] | None
+) -> Scenario:
+    """Like `load_scenario`, but read the keys of the given agents only: all a robot needs."""
+    document = read(source)
+    for key, value in overrides.items():
+        document.override(key, value)
+    data = validated(document)
+    names = _names(document, data)
+    size, dimension = len(names), int(data.get("dimension", 1))
+    for number in numbers or ():
+        if not 1 <= number <= size:
+            raise document.error(("agents",), f"there is no agent {number}; use 1 to {size}")
+    seed, rate = int(data.get("seed", 0)), float(data.get("rate", 50))
+    seeker = _seeker(document, data.get("seeker", {}), size, dimension)
+    graph = build_graph(document, data.get("graph", {}), size, seed)
+    constraints = data.get("constraints", [])
+    builder = AgentBuilder(dimension, rate, [keys["sum_of"] for keys in constraints])
+    defaults = merge({}, data.get("defaults"))
+    literals: dict[int, Any] = {}
+
+    def keys_of(index: int) -> AgentKeys:
+        return AgentKeys(document, defaults, index, size, literals)
+
+    indices = range(size) if numbers is None else sorted({number - 1 for number in numbers})
+    agents = tuple(builder.build(keys_of(index), names[index]) for index in indices)
+    if misfit := _first_misfit(agents, seeker, size, dimension):
+        agent, key, problem = misfit
+        raise keys_of(agent.index).error(key, problem)
+    return Scenario(
+        name=Path(document.source).stem,
+        team=data.get("team", ""),
+        dimension=dimension,
+        duration=float(data.get("duration", 60)),
+        rate=rate,
+        sample_period=float(data.get("sample_period", 0.1)),
+        tolerance=float(data.get("tolerance", 0.001)),
+        seed=seed,
+        seeker=seeker,
+        graph=graph,
+        names=names,
+        agents=agents,
+        events=tuple(sorted((float(e["at"]), e["adaptation"]) for e in data.get("events", []))),
+        links=_links(document, data.get("links", {}), size),
+        constraints=tuple(
+            Constraint(
+                keys.get("name", f"sum of {keys['sum_of']} <= {keys['at_most']:g}"),
+                float(keys["at_most"]),
+                _number_or_auto(keys.get("gain", "auto")),
+            )
+            for keys in constraints
+        ),
+        safety=_safety(document, data["safety"], dimension, agents) if "safety" in data else None,
+        document=document,
+    )
+
+
+def _names(document: Document, data: dict[str, Any]) -> tuple[str, ...]:
+    entries = data["agents"]
+    size = len(entries) if isinstance(entries, list) else int(entries)
+    if size > limits.AGENTS:
+        raise document.error(("agents",), f"a team is limited to {limits.AGENTS:,} agents")
+    shared = data.get("defaults", {}).get("name")
+    names = tuple(
+        entry.get("name", shared or f"robot_{index + 1}")
+        for index, entry in enumerate(entries if isinstance(entries, list) else [{}] * size)
+    )
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        first, second = [index for index, other in enumerate(names) if other == name][:2]
+        raise document.error(
+            ("defaults", "name") if name == shared else ("agents", second, "name"),
+            f"agents {first + 1} and {second + 1} are both called {name}; give each its own name",
+        )
+    return names
+
+
+def _number_or_auto(value: Any) -> float | None:
+    return None if value == "auto" else float(value)
+
+
+def _seeker(document: Document, keys: dict[str, Any], size: int, dimension: int) -> SeekerSettings:
+    alpha = _number_or_auto(keys.get("alpha", "auto"))
+    gain = keys.get("gain", "auto" if alpha is None else 1)
+    if keys.get("exchange") == "aggregate":
+        law = "aggregate"
+        if "law" in keys:
+            raise document.error(("seeker", "law"), "this key needs exchange: full; remove it")
+    else:
+        law = keys.get("law", "relay" if alpha is None and gain == "auto" else "consensus")
+        if size * size * dimension > limits.FULL_EXCHANGE_NUMBERS:
+            raise document.error(
+                ("agents",),
+                f"the full exchange is limited to {limits.FULL_EXCHANGE_NUMBERS:,} estimates "
+                "(agents^2 * dimension); use seeker.exchange: aggregate",
+            )
+    return SeekerSettings(
+        law=law,
+        measured=keys.get("gradient") == "measured",
+        alpha=alpha,
+        gain=None if gain == "auto" else _gains(document, gain, size, dimension),
+        mean_rate=_number_or_auto(keys.get("mean_rate", "auto")),
+    )
+
+
+def _gains(document: Document, gain: Any, size: int, dimension: int) -> Array:
+    try:
+        gains = np.array(gain, dtype=float)
+    except (ValueError, TypeError):
+        gains = np.zeros(())
+    if gains.shape not in ((), (size,), (size, dimension)) or not (gains > 0).all():
+        raise document.error(
+            ("seeker", "gain"), f"expected a positive number, or one for each of {size} agents"
+        )
+    return np.ones((size, dimension)) * (gains[:, None] if gains.ndim == 1 else gains)
+
+
+def _first_misfit(
+    agents: tuple[Agent, ...], seeker: SeekerSettings, size: int, dimension: int
+) -> tuple[Agent, Any, str] | None:
+    """An expression that does not fit the team: the wrong exchange, or an index past the end."""
+    origin = np.zeros((1, dimension))
+    profile = np.zeros((1, size, dimension))
+    for agent in agents:
+        if seeker.law == "aggregate" and agent.cost.singles_out_agents:
+            return (
+                agent,
+                "cost",
+                (
+                    "exchange: aggregate needs a cost that sees the others only through total or "
+                    "mean, but this one looks at single agents (y_of); rewrite it, or use full"
+                ),
+            )
+        trials: list[tuple[Any, Any]] = [("cost", agent.cost)]
+        trials += [(("constraints", k, "sum_of"), term) for k, term in enumerate(agent.shares)]
+        trials += [("tracker.basis", agent.tracker.basis), ("plant.drift", agent.plant.drift)]
+        for key, formula in trials:
+            if not getattr(formula, "has_indices", False):
+                continue
+            try:
+                with np.errstate(all="ignore"):
+                    if isinstance(formula, FormulaCost):
+                        formula.value([agent])(origin, origin, profile)
+                    else:
+                        formula.bind([agent])(agent.plant.start[None], 0.0)
+            except ExpressionError as error:
+                return agent, key, str(error)
+    return None
+
+
+def _links(document: Document, keys: dict[str, Any], size: int) -> LinkFaults:
+    partitions = []
+    for position, cut in enumerate(keys.get("partitions", [])):
+        if cut["end"] <= cut["start"] or not all(1 <= n <= size for n in cut["agents"]):
+            raise document.error(
+                ("links", "partitions", position),
+                f"a partition needs an end after its start, and agents from 1 to {size}",
+            )
+        indices = tuple(int(number) - 1 for number in cut["agents"])
+        partitions.append(Partition(float(cut["start"]), float(cut["end"]), indices))
+    return LinkFaults(float(keys.get("loss", 0)), float(keys.get("delay", 0)), tuple(partitions))
+
+
+def _safety(
+    document: Document, keys: dict[str, Any], dimension: int, agents: tuple[Agent, ...]
+) -> Safety:
+    for agent in agents:
+        if agent.order > 2:
+            raise document.error(
+                ("safety",), f"safety serves orders 1 and 2; agent {agent.number} has {agent.order}"
+            )
+    obstacles = keys.get("obstacles", [])
+    for position, obstacle in enumerate(obstacles):
+        if np.size(obstacle["center"]) != dimension:
+            raise document.error(
+                ("safety", "obstacles", position, "center"), f"expected {dimension} number(s)"
+            )
+    min_distance = float(keys.get("min_distance", 0))
+    reach = float(keys.get("range", max(10 * min_distance, 3.0)))
+    if reach < 2 * min_distance:
+        raise document.error(("safety", "range"), "the range must be at least twice min_distance")
+    return Safety(
+        min_distance=min_distance,
+        disturbance_bound=float(keys.get("disturbance_bound", 1)),
+        range=reach,
+        centers=np.array([np.ravel(o["center"]) for o in obstacles], float).reshape(-1, dimension),
+        radii=np.array([obstacle["radius"] for obstacle in obstacles], float),
+    )

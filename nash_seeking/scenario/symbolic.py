@@ -1,0 +1,170 @@
+"""The functions of the expression language as SymPy objects, and their NumPy counterparts.
+
+They are our own classes, not SymPy's, because SymPy rewrites its own: it would cancel the
+``log`` that marks a cost's domain, expand huge powers and divide by a zero norm.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.printing.numpy import NumPyPrinter
+
+from nash_seeking.arrays import Array
+from nash_seeking.scenario.syntax import ExpressionError
+
+NUMERIC: dict[str, Callable[..., Any]] = {}
+
+
+def _function(name: str, numeric: Callable[..., Any], *partials: Callable[..., Any]) -> Any:
+    """A SymPy function with the given partial derivatives; the others are zero."""
+
+    def fdiff(self: Any, argindex: int = 1) -> Any:
+        return sympy.S(partials[argindex - 1](*self.args) if argindex <= len(partials) else 0)
+
+    NUMERIC[name] = numeric
+    return type(name, (sympy.Function,), {"fdiff": fdiff})
+
+
+def _inverse_or_zero(value: Array) -> Array:
+    return np.divide(1.0, value, out=np.zeros(np.shape(value)), where=value != 0)
+
+
+def _position(index: Array, count: int, first: int, what: str) -> Array:
+    position = np.rint(index).astype(int) - first
+    wrong = (position < 0) | (position >= count) | (abs(position + first - index) > 1e-9)
+    if np.any(wrong):
+        raise ExpressionError(
+            f"there is no {what} {np.extract(wrong, index)[0]:g}; "
+            f"they are numbered from {first} to {count - 1 + first}"
+        )
+    return position
+
+
+def _output_of(profile: Array, agent: Array, component: int) -> Array:
+    position = _position(agent, profile.shape[1], 1, "agent")
+    return profile[np.arange(len(profile)), position, component]
+
+
+def _pick(index: Array, *components: Array) -> Array:
+    table = np.array(np.broadcast_arrays(*map(np.atleast_1d, components)))
+    position = _position(index, len(components), 0, "component")
+    if table.ndim == 2:
+        return table[position, np.arange(table.shape[1])]
+    return sum((position == k) * component for k, component in enumerate(components))  # type: ignore[return-value]
+
+
+Sin = _function("Sin", np.sin, lambda x: Cos(x))
+Cos = _function("Cos", np.cos, lambda x: -Sin(x))
+Tan = _function("Tan", np.tan, lambda x: 1 + Tan(x) ** 2)
+Tanh = _function("Tanh", np.tanh, lambda x: 1 - Tanh(x) ** 2)
+Exp = _function("Exp", np.exp, lambda x: Exp(x))
+Log = _function("Log", np.log, lambda x: 1 / x)
+Sign = _function("Sign", np.sign)
+Magnitude = _function("Magnitude", np.abs, Sign)
+Quotient = _function("Quotient", np.floor_divide)
+Remainder = _function("Remainder", np.mod, lambda a, b: 1, lambda a, b: -Quotient(a, b))
+Power = _function(
+    "Power", np.float_power, lambda a, b: b * power(a, b - 1), lambda a, b: Power(a, b) * Log(a)
+)
+# Every estimate starts with all agents at one point, so a distance needs a gradient at zero.
+InverseOrZero = _function("InverseOrZero", _inverse_or_zero)
+Norm = _function("Norm", np.sqrt, lambda squares: InverseOrZero(Norm(squares)) / 2)
+Same = _function("Same", lambda a, b: 1.0 * (np.rint(a) == np.rint(b)))
+OutputOf = _function("OutputOf", _output_of)
+
+
+class Pick(sympy.Function):
+    """``Pick(k, a, b, ...)`` is ``[a, b, ...][k]`` for a k that differs between agents."""
+
+    def _eval_derivative(self, symbol: Any) -> Any:
+        if not self.has(symbol):
+            return sympy.S.Zero
+        return Pick(self.args[0], *(part.diff(symbol) for part in self.args[1:]))
+
+
+class OverOthers(sympy.Function):
+    """``OverOthers(term, j)`` sums over the other agents, which lie along the first axis of j."""
+
+    def _eval_derivative(self, symbol: Any) -> Any:
+        term = self.args[0].diff(symbol)
+        return OverOthers(term, self.args[1]) if term != 0 else sympy.S.Zero
+
+
+NUMERIC["Pick"] = _pick
+NUMERIC["OverOthers"] = lambda term, j: (term + 0 * j).sum(axis=0)
+
+
+def power(base: Any, exponent: Any) -> Any:
+    if exponent.is_Number:
+        if float(exponent) in (0, 1):
+            return base if float(exponent) else sympy.S.One
+        if float(exponent) == 2 and base.func == Norm:
+            return base.args[0]
+        if not float(exponent).is_integer() and _is_sum_of_squares(base):
+            return power(Norm(base), 2 * exponent)
+    return Power(base, exponent)
+
+
+def _is_sum_of_squares(value: Any) -> bool:
+    return all(
+        (term.is_Number and term >= 0) or (term.func in (Power, sympy.Pow) and term.args[1] == 2)
+        for term in sympy.Add.make_args(value)
+    )
+
+
+def has_restricted_domain(value: Any) -> bool:
+    return any(
+        node.func == Log
+        or (
+            node.func == Power
+            and not node.args[1].is_Integer
+            and node.args[0].func not in (Norm, Magnitude)
+        )
+        for node in value.atoms(sympy.Function)
+    )
+
+
+def degree(value: Any, variables: frozenset[Any]) -> float:
+    """An upper bound on the polynomial degree in ``variables``; infinite for no polynomial."""
+    if value in variables or value.func == OutputOf:
+        return 1
+    degrees = [degree(argument, variables) for argument in value.args]
+    if not any(degrees):
+        return 0
+    if value.func in (sympy.Add, OverOthers, Pick):
+        return max(degrees)
+    if value.is_Mul:
+        return sum(degrees)
+    if value.func in (Power, sympy.Pow) and value.args[1].is_Integer and value.args[1] > 0:
+        return degrees[0] * int(value.args[1])
+    return math.inf
+
+
+@lru_cache(maxsize=65536)
+def work(value: Any) -> tuple[int, int]:
+    """The number of terms in ``value`` written out in full, and about that in its derivative."""
+    parts = [work(argument) for argument in value.args]
+    size = 1 + sum(part[0] for part in parts)
+    copies = len(parts) if value.is_Mul else 0 if value.is_Add else 1
+    return size, copies * size + sum(part[1] for part in parts)
+
+
+class _Printer(NumPyPrinter):
+    def _print_Float(self, value: Any) -> str:  # noqa: N802 (SymPy's naming)
+        # SymPy prints 15 digits, and a double needs up to 17.
+        return f"float('{float(value)!r}')" if math.isinf(float(value)) else repr(float(value))
+
+
+def to_numpy(arguments: Sequence[Any], values: Sequence[Any]) -> Callable[..., list[Any]]:
+    """Compile ``values``. The code is printed from the tree, and holds none of the user's text."""
+    printer = _Printer(
+        {"fully_qualified_modules": False, "user_functions": {name: name for name in NUMERIC}}
+    )
+    compiled: Callable[..., list[Any]] = sympy.lambdify(
+        arguments, list(values), modules=[NUMERIC, {"sqrt": np.sqrt}], printer=printer, cse=True
+    )
+    return compiled

@@ -1,0 +1,74 @@
+"""Parse the text of an expression into a Python syntax tree of bounded size. Nothing is run."""
+
+import ast
+import re
+import warnings
+from functools import lru_cache
+
+from nash_seeking.scenario import limits
+
+_PASTED = str.maketrans(
+    {"^": "**", "\u00b2": "**2", "\u00b3": "**3", "\u2212": "-", "\u03c0": "pi"}
+    | dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "*")
+)
+
+
+class ExpressionError(Exception):
+    """An expression is wrong. The caller adds the file and the line."""
+
+
+def identifier(name: str) -> str:
+    """A parameter's name as the parser sees it: ``lambda`` is a fine name in a paper."""
+    return re.sub(r"\blambda\b", "lambda_", name)
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> ast.expr:
+    if len(text) > limits.EXPRESSION_CHARACTERS:
+        raise ExpressionError(
+            f"an expression is limited to {limits.EXPRESSION_CHARACTERS:,} characters"
+        )
+    source = identifier(" ".join(text.translate(_PASTED).split()))
+    too_deep = ExpressionError(f"an expression may nest {limits.EXPRESSION_DEPTH} levels deep")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise too_deep from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise too_deep from None
+        raise ExpressionError(f"cannot read '{text[:80]}'; {_remedy(source)}") from None
+    if _depth(tree) > limits.EXPRESSION_DEPTH:
+        raise too_deep
+    return tree
+
+
+@lru_cache(maxsize=4096)
+def names_in(text: str) -> frozenset[str]:
+    return frozenset(node.id for node in ast.walk(parse(text)) if isinstance(node, ast.Name))
+
+
+def is_addition(node: ast.AST) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+
+
+def _depth(tree: ast.AST) -> int:
+    """Nesting depth. A long row of added terms is one level, as it is on paper."""
+    deepest, stack = 0, [(tree, 0)]
+    while stack:
+        node, depth = stack.pop()
+        deepest = max(deepest, depth)
+        for child in ast.iter_child_nodes(node):
+            same_row = is_addition(node) and is_addition(child) and child is node.left  # type: ignore[attr-defined]
+            stack.append((child, depth + (not same_row)))
+    return deepest
+
+
+def _remedy(source: str) -> str:
+    if source.count("(") != source.count(")") or source.count("[") != source.count("]"):
+        return "its brackets do not match"
+    if re.search(r"(\b[0-9.]+|\)) ?[A-Za-z(]", source):
+        return "write every product with *, as in 2*y"
+    return "use numbers, names, + - * / ^ %, calls such as sin(t) and vectors such as [1, 2]"

@@ -1,0 +1,129 @@
+"""Check keys and types against schema.json, and put jsonschema's findings in plain words."""
+
+import difflib
+import json
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+
+from nash_seeking.errors import InputError
+from nash_seeking.scenario.document import Document
+
+FORMAT = 1
+
+_KINDS = {
+    "object": "a set of keys",
+    "array": "a list",
+    "string": "text",
+    "number": "a number",
+    "integer": "a whole number",
+    "boolean": "true or false",
+}
+_BOUNDS = {
+    "minimum": "at least {}",
+    "maximum": "at most {}",
+    "exclusiveMinimum": "above {}",
+    "minItems": "a list of at least {}",
+    "maxItems": "a list of at most {}",
+    "maxLength": "at most {} characters",
+}
+_CALLABLE_KEYS = {"cost", "gradient", "basis", "drift"}
+
+
+@cache
+def schema() -> dict[str, Any]:
+    return dict(json.loads(Path(__file__).with_name("schema.json").read_text()))
+
+
+def is_unset(key: str, value: Any) -> bool:
+    """An empty value, ``null`` and ``none`` all ask for a key's default."""
+    return value is None or (value in ("none", "None") and key not in ("adaptation", "name"))
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """Suggest the choice nearest to a misspelt word."""
+    choices = list(choices)
+    close = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
+    return f"did you mean '{close[0]}'?" if close else f"use one of {', '.join(choices)}"
+
+
+def validated(document: Document) -> dict[str, Any]:
+    """The document's data without its unset keys, or the error that stands first in the file."""
+    version = document.data.get("format")
+    if isinstance(version, int | float) and version > FORMAT:
+        raise document.error(
+            ("format",), f"format {version} is newer than format {FORMAT}; update nash_seeking"
+        )
+    data = _without_unset(document.data, schema())
+    errors = [
+        error
+        for error, _ in zip(_errors(data), range(100), strict=False)
+        if not (callable(error.instance) and _takes_callable(list(error.path)))
+    ]
+    if errors:
+        # A misspelt key also makes its proper spelling missing: report the cause.
+        first = min(
+            errors, key=lambda e: (e.validator == "required", document.lines.get(tuple(e.path), 0))
+        )
+        raise _explained(document, first)
+    return dict(data)
+
+
+def _errors(data: Any) -> Iterator[Any]:
+    return iter(jsonschema.Draft7Validator(schema()).iter_errors(data))
+
+
+def _takes_callable(path: list[Any]) -> bool:
+    return path[0] in ("defaults", "agents") and path[-1] in _CALLABLE_KEYS
+
+
+def _without_unset(value: Any, rule: dict[str, Any]) -> Any:
+    if "$ref" in rule:
+        return _without_unset({} if value is None else value, schema()["definitions"]["agent"])
+    if isinstance(value, list) and "items" in rule:
+        return [_without_unset(item, rule["items"]) for item in value]
+    if isinstance(value, dict) and (known := rule.get("properties")):
+        return {
+            key: _without_unset(item, known.get(key, {}))
+            for key, item in value.items()
+            if not (key in known and is_unset(key, item))
+        }
+    return value
+
+
+def _homes(key: str, rule: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    """The places in the schema where ``key`` is valid."""
+    if "$ref" in rule:
+        rule = schema()["definitions"]["agent"]
+    for name, child in rule.get("properties", {}).items():
+        if name == key:
+            yield prefix + name
+        yield from _homes(key, child, f"{prefix}{name}.")
+
+
+def _explained(document: Document, error: Any) -> InputError:
+    path, rule = tuple(error.path), error.validator_value
+    if error.validator == "additionalProperties":
+        known = error.schema["properties"]
+        key = next(key for key in error.instance if key not in known)
+        home = next(_homes(key, schema()), None)
+        remedy = f"it belongs at {home}; check the indentation" if home else nearest(key, known)
+        return document.error((*path, key), f"unknown key '{key}'; {remedy}")
+    if error.validator == "required":
+        key = next(key for key in rule if key not in error.instance)
+        return document.error(path, f"the key '{key}' is missing; add it")
+    found = repr(error.instance)[:60]
+    if error.validator == "enum":
+        words = [word for word in rule if isinstance(word, str)]
+        return document.error(path, f"{found} is not known; {nearest(str(error.instance), words)}")
+    if error.validator in _BOUNDS:
+        wanted = _BOUNDS[error.validator].format(rule)
+    elif error.validator == "type" and "pattern" not in error.schema:
+        wanted = " or ".join(_KINDS[kind] for kind in ([rule] if isinstance(rule, str) else rule))
+    else:
+        description = error.schema["description"]
+        wanted = description[0].lower() + description[1:-1]
+    return document.error(path, f"expected {wanted}, found {found}")
