@@ -1,0 +1,41 @@
+"""Recursive least squares on ``x_n' - u = theta^T p``, with forgetting.
+
+Both sides pass through one low-pass filter, so the change of x_n over a tick serves and no
+acceleration is measured. The fit uses the input as applied: limits cannot wind it up.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nash_seeking.arrays import Array, shared_or_stacked
+from nash_seeking.control.adaptation.hold import Hold
+from nash_seeking.scenario.model import Agent
+
+_FILTER_RATE = 5.0  # 1/s
+_PRIOR = 5e-3  # over Lambda: the information that is never forgotten, which bounds the gain
+
+
+class LeastSquaresLaw:
+    def __init__(self, agents: Sequence[Agent], period: float) -> None:
+        trackers = [agent.tracker for agent in agents]
+        self._period = period
+        self._smoothing = 1 - np.exp(-_FILTER_RATE * period)
+        forgetting = np.array([tracker.forgetting for tracker in trackers])
+        self._memory = np.exp(-forgetting * period)[:, None, None, None]
+        gains = shared_or_stacked([tracker.adaptation_gain for tracker in trackers])
+        self._prior = _PRIOR * np.linalg.inv(gains)[:, None] / period
+        self._basis = self._drift = self._information = np.zeros(())
+
+    def change(self, theta: Array, hold: Hold, state: Array, error: Array) -> Array:
+        drift = (state[:, -1] - hold.state[:, -1]) / self._period - hold.applied
+        self._drift = self._drift + self._smoothing * (drift - self._drift)
+        self._basis = self._basis + self._smoothing * (hold.basis - self._basis)
+        residual = self._drift - (theta * self._basis).sum(axis=1)
+        column = self._basis.transpose(0, 2, 1)[..., None]  # (B, d or 1, m, 1)
+        self._information = self._memory * self._information + column * column.swapaxes(2, 3)
+        try:
+            gain = np.linalg.solve(self._information + self._prior, column)
+        except np.linalg.LinAlgError:  # a basis so large that the prior is lost in rounding
+            gain = np.linalg.pinv(np.nan_to_num(self._information)) @ column
+        return gain[..., 0].transpose(0, 2, 1) * residual[:, None]

@@ -1,0 +1,77 @@
+"""A whole controller for a batch of agents: the seeker hands the inner loop a reference."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nash_seeking.arrays import Array, Rows, batches
+from nash_seeking.control.inbox import Inbox
+from nash_seeking.control.inner_loop import InnerLoop, Measurement, loop_kind
+from nash_seeking.control.safety import Sightings
+from nash_seeking.control.seeker import Seeker
+from nash_seeking.scenario.model import Agent, Scenario
+
+
+class Controller:
+    def __init__(self, scenario: Scenario, agents: Sequence[Agent]) -> None:
+        self.seeker = Seeker(scenario, agents)
+        self._loops = [
+            (rows, InnerLoop(scenario, group))
+            for rows, group in batches(agents, lambda agent: loop_kind(agent, scenario.period))
+        ]
+        self._shape = len(agents), scenario.dimension
+        self._basis_size = max(agent.basis_size for agent in agents)
+        self._started = False
+        self._peak_input = np.zeros(self._shape)
+        self._braked_ticks = np.zeros(len(agents))
+
+    def step(
+        self, time: float, measured: Measurement, inbox: Inbox, sightings: Sightings | None = None
+    ) -> tuple[Array, Array]:
+        """One tick. Returns the commands (B, d) and the messages (B, width)."""
+        output = measured.state[:, 0]
+        if not self._started:
+            self.seeker.start(output)
+            self._started = True
+        self._reference = self.seeker.strategy
+        command = np.empty(self._shape)
+        for rows, loop in self._loops:
+            own = Measurement(measured.state[rows], measured.heading[rows], measured.fresh)
+            seen = self._seen_by(rows, sightings) if sightings else None
+            command[rows] = loop.step(time, own, self._reference[rows], seen)
+            self._peak_input[rows] = np.maximum(self._peak_input[rows], np.abs(loop.input))
+            if loop.filter:
+                self._braked_ticks[rows] += loop.filter.braked
+        return command, self.seeker.step(inbox, output)
+
+    def resume(self) -> None:
+        """Carry on after a gap in the measurements."""
+        for _, loop in self._loops:
+            loop.resume()
+
+    def telemetry(self) -> dict[str, Array]:
+        """The last tick, under the names of the recording's columns."""
+        count, dimension = self._shape
+        inputs, compensation = np.empty(self._shape), np.empty(self._shape)
+        theta = np.zeros((count, self._basis_size, dimension))
+        for rows, loop in self._loops:
+            inputs[rows], compensation[rows] = loop.input, loop.tracker.compensation
+            theta[rows, : loop.tracker.theta.shape[1]] = loop.tracker.theta
+        prices = self.seeker.prices
+        return {
+            "z": self._reference,
+            "u": inputs,
+            "theta": theta,
+            "d_hat": compensation,
+            "multiplier": np.empty((count, 0)) if prices is None else prices,
+            "peak_input": self._peak_input.max(axis=1),
+            "braked_ticks": self._braked_ticks,
+        }
+
+    def _seen_by(self, rows: Rows, sightings: Sightings) -> Sightings:
+        if len(self._loops) == 1:
+            return sightings
+        members = np.arange(self._shape[0])[rows]
+        theirs = np.isin(sightings.viewers, members)
+        viewers = np.searchsorted(members, sightings.viewers[theirs])
+        return Sightings(viewers, sightings.positions[theirs])

@@ -1,0 +1,70 @@
+"""What a batch of agents last heard from their in-neighbours."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nash_seeking.arrays import Array
+from nash_seeking.scenario.model import Agent, Scenario
+
+SILENT_AFTER = 1.0  # seconds
+
+
+class Inbox:
+    """Link k, from ``senders[k]`` to agent ``listeners[k]`` of the batch, holds
+    ``messages[slots[k]]``. Silence is counted in the listener's own ticks, so no clocks need
+    to agree.
+    """
+
+    def __init__(
+        self, scenario: Scenario, agents: Sequence[Agent], width: int, shared: bool = False
+    ) -> None:
+        """With ``shared``, all who hear an agent hear the same, so its message is kept once."""
+        graph = scenario.graph
+        indices = np.array([agent.index for agent in agents])
+        self._links = np.flatnonzero(np.isin(graph.receivers, indices))
+        self._graph = graph
+        self._batch_size = len(agents)
+        self._patience = max(5, math.ceil(SILENT_AFTER * scenario.rate))
+        self.receivers, self.senders = graph.receivers[self._links], graph.senders[self._links]
+        self.listeners = np.searchsorted(indices, self.receivers)
+        self.slots = self.senders if shared else np.arange(len(self._links))
+        self.messages = np.zeros((graph.size if shared else len(self._links), width))
+        self.silence = np.full(len(self._links), math.inf)
+        self.live = np.zeros(len(self._links), dtype=bool)
+        self._mixers: dict[bool, tuple[Any, Array]] = {}
+
+    def tick(self, arrived: Array | slice) -> None:
+        """Count a tick, in which the links ``arrived`` had a new message put in ``messages``."""
+        self.silence += 1
+        self.silence[arrived] = 0
+        live = self.silence <= self._patience
+        if (live != self.live).any():
+            self.live = live
+            self._mixers.clear()
+
+    def pull(self, own: Array, columns: slice, averaging: bool = False) -> Array:
+        """``sum_j a_ij (message_j - own_i)`` over the live links.
+
+        For ``averaging`` the weights are balanced and a silent link keeps its last message,
+        because an average is biased as soon as one direction of a link drops out.
+        """
+        if averaging not in self._mixers:
+            self._mixers[averaging] = self._mixer(averaging)
+        matrix, degrees = self._mixers[averaging]
+        return np.asarray(matrix @ self.messages[:, columns]) - degrees * own
+
+    def _mixer(self, averaging: bool) -> tuple[Any, Array]:
+        graph = self._graph.balanced if averaging else self._graph
+        used = np.isfinite(self.silence) if averaging else self.live
+        weights = graph.weights[self._links] * used
+        shape = self._batch_size, len(self.messages)
+        if shape[0] * shape[1] > 20 * len(weights) + 1000:
+            matrix = sparse.csr_matrix((weights, (self.listeners, self.slots)), shape)
+        else:
+            matrix = np.zeros(shape)
+            matrix[self.listeners, self.slots] = weights
+        return matrix, np.bincount(self.listeners, weights, self._batch_size)[:, None]

@@ -1,0 +1,37 @@
+"""Which messages the scenario's ``links`` lose. The simulator and the robots agree on each."""
+
+import numpy as np
+
+from nash_seeking.arrays import Array
+from nash_seeking.control.inbox import Inbox
+from nash_seeking.scenario.model import Scenario
+
+
+class Losses:
+    """A hash of the seed, the link and the message's number decides, so no state is shared."""
+
+    def __init__(self, scenario: Scenario, inbox: Inbox) -> None:
+        links = (inbox.receivers * scenario.size + inbox.senders).astype(np.uint64)
+        self._keys = _scrambled(links + np.uint64(scenario.seed << 32))
+        self._loss = scenario.links.loss
+        self._cuts = [
+            (cut, np.isin(inbox.senders, cut.indices) != np.isin(inbox.receivers, cut.indices))
+            for cut in scenario.links.partitions
+        ]
+
+    def delivered(self, sequence: int, time: float) -> Array:
+        """For each link, whether message number ``sequence``, due at ``time``, gets through."""
+        chance = (_scrambled(self._keys + np.uint64(sequence)) >> np.uint64(11)) / 2.0**53
+        passed = chance >= self._loss
+        for cut, crossing in self._cuts:
+            if cut.start <= time < cut.end:
+                passed &= ~crossing
+        return np.asarray(passed)
+
+
+def _scrambled(keys: Array) -> Array:
+    """The SplitMix64 mixing function."""
+    keys = keys * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
+    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return keys ^ (keys >> np.uint64(31))

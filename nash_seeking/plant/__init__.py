@@ -1,0 +1,1 @@
+"""The simulated truth: bodies, sensors and links. No controller reads it."""

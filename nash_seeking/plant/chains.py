@@ -1,0 +1,104 @@
+"""Integrator chains ``x_n' = u/m + drift(x, t) + D v``, ``v' = S v``, under a held input."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import expm
+
+from nash_seeking.arrays import Array
+from nash_seeking.scenario.model import Agent
+
+_TOLERANCE = 1e-6  # on the error estimate of a step, relative to the state
+_MOST_SUBSTEPS = 256
+
+
+class Chains:
+    """The linear part is exact. A drift is integrated on top of it by Lawson's Runge-Kutta
+    method of order 4, in as many substeps as its error estimate asks for.
+    """
+
+    def __init__(self, agents: Sequence[Agent], period: float) -> None:
+        first = agents[0]
+        self._shape = len(agents), *first.plant.start.shape
+        self._size, dimension = first.plant.start.size, self._shape[2]
+        self._top = slice(self._size - dimension, self._size)
+        self._period = period
+        self._drift = first.plant.drift.bind(agents) if first.plant.drift else None
+        # The vector holds the chain, the exosystem and, last, the input.
+        self._vector = np.array([_start(agent) for agent in agents])[..., None]
+        systems = np.array([_system(agent) for agent in agents])
+        self._exosystem_output = systems[:, self._top, self._size : -dimension]
+        unique, which = np.unique(systems.reshape(len(agents), -1), axis=0, return_inverse=True)
+        self._systems, self._which = unique.reshape(-1, *systems.shape[1:]), which.ravel()
+        self._flows: dict[float, Array] = {}
+        self._substeps = 1
+        self.heading = np.zeros(len(agents))
+
+    @property
+    def state(self) -> Array:
+        return self._vector[:, : self._size].reshape(self._shape)
+
+    def disturbance(self, time: float) -> Array:
+        """Everything in ``x_n'`` but the input, (B, d)."""
+        exosystem = self._vector[:, self._size : -self._shape[2]]
+        total = (self._exosystem_output @ exosystem)[..., 0]
+        return total + self._drift(self.state, time)[:, 0] if self._drift else total
+
+    def advance(self, time: float, command: Array) -> None:
+        self._vector[:, -self._shape[2] :, 0] = command
+        if self._drift is None:
+            self._vector = self._flow(self._period) @ self._vector
+            return
+        while True:
+            vector, error, step = self._vector, 0.0, self._period / self._substeps
+            for k in range(self._substeps):
+                vector, step_error = self._runge_kutta(vector, time + k * step, step)
+                error = max(step_error, error)
+            if error <= _TOLERANCE or self._substeps == _MOST_SUBSTEPS:
+                break
+            self._substeps *= 2
+        if error < _TOLERANCE / 32 and self._substeps > 1:
+            self._substeps //= 2
+        self._vector = vector
+
+    def _flow(self, duration: float) -> Array:
+        if duration not in self._flows:
+            flows = np.array([expm(system * duration) for system in self._systems])
+            self._flows[duration] = flows[self._which]
+        return self._flows[duration]
+
+    def _slope(self, vector: Array, time: float) -> Array:
+        assert self._drift is not None
+        slope = np.zeros(vector.shape)
+        state = vector[:, : self._size].reshape(self._shape)
+        slope[:, self._top, 0] = self._drift(state, time)[:, 0]
+        return slope
+
+    def _runge_kutta(self, vector: Array, time: float, step: float) -> tuple[Array, float]:
+        half = self._flow(step / 2)
+        middle = half @ vector
+        k1 = half @ self._slope(vector, time)
+        k2 = self._slope(middle + step / 2 * k1, time + step / 2)
+        k3 = self._slope(middle + step / 2 * k2, time + step / 2)
+        k4 = self._slope(half @ (middle + step * k3), time + step)
+        result = half @ (middle + step / 6 * (k1 + 2 * (k2 + k3))) + step / 6 * k4
+        error = np.abs(self._slope(result, time + step) - k4).max()
+        return result, float(step / 6 * error / (1 + np.abs(vector[:, : self._size]).max()))
+
+
+def _start(agent: Agent) -> Array:
+    plant = agent.plant
+    exosystem = plant.exosystem.v0 if plant.exosystem else []
+    return np.concatenate((plant.start.ravel(), exosystem, np.zeros(plant.start.shape[1])))
+
+
+def _system(agent: Agent) -> Array:
+    plant = agent.plant
+    size, dimension = plant.start.size, plant.start.shape[1]
+    system = np.zeros((len(_start(agent)),) * 2)
+    system[:size, :size] = np.eye(size, k=dimension)
+    system[size - dimension : size, -dimension:] = np.eye(dimension) / plant.mass
+    if plant.exosystem:
+        system[size - dimension : size, size:-dimension] = plant.exosystem.D
+        system[size:-dimension, size:-dimension] = plant.exosystem.S
+    return system

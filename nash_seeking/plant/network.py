@@ -1,0 +1,34 @@
+"""The links of a simulated team, with the scenario's loss, delay and partitions."""
+
+from collections import deque
+
+from nash_seeking.arrays import Array
+from nash_seeking.control.inbox import Inbox
+from nash_seeking.control.link_faults import Losses
+from nash_seeking.scenario.model import Scenario
+
+
+class Network:
+    def __init__(self, scenario: Scenario, width: int) -> None:
+        lossless = not (scenario.links.loss or scenario.links.partitions)
+        self.inbox = Inbox(scenario, scenario.agents, width, shared=lossless)
+        self._losses = None if lossless else Losses(scenario, self.inbox)
+        self._delay = scenario.delay_ticks
+        self._rate = scenario.rate
+        self._under_way: deque[Array] = deque()
+        self._sent = 0
+
+    def send(self, messages: Array) -> None:
+        """Send this tick's messages (N, width), and fill the inbox for the next tick."""
+        inbox = self.inbox
+        self._under_way.append(messages)
+        self._sent += 1
+        if len(self._under_way) <= self._delay:
+            inbox.tick(slice(0))
+        elif self._losses is None:
+            inbox.messages = self._under_way.popleft()
+            inbox.tick(slice(None))
+        else:
+            arrived = self._losses.delivered(self._sent - self._delay, self._sent / self._rate)
+            inbox.messages[arrived] = self._under_way.popleft()[inbox.senders[arrived]]
+            inbox.tick(arrived)

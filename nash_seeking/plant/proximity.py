@@ -1,0 +1,25 @@
+"""Range sensing. A k-d tree keeps the cost in step with the number of near robots."""
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from nash_seeking.arrays import Array
+from nash_seeking.control.safety import Sightings
+
+
+def sense(positions: Array, reach: float) -> Sightings:
+    """Who is within ``reach`` of whom, ordered by viewer. A NaN position is not seen."""
+    known = np.flatnonzero((np.abs(positions) < 1e100).all(axis=1))
+    pairs = known[cKDTree(positions[known]).query_pairs(reach, output_type="ndarray")]
+    viewers, seen = np.concatenate((pairs, pairs[:, ::-1])).T
+    order = np.lexsort((seen, viewers))
+    return Sightings(viewers[order], positions[seen[order]])
+
+
+def nearest_distances(positions: Array) -> Array:
+    """Each robot's distance to the nearest other one."""
+    if len(positions) < 2 or not np.isfinite(positions).all():
+        return np.full(len(positions), math.inf)
+    return np.asarray(cKDTree(positions).query(positions, k=2)[0][:, 1])
