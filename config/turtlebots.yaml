@@ -1,0 +1,34 @@
+# Four differential-drive robots, with the speed limits of a TurtleBot3 Burger, change corners
+# around a pillar. Each one's odometry starts at zero where it stands: robot.origin says where.
+dimension: 2
+duration: 60
+rate: 20
+tolerance: 0.005
+
+graph: {family: ring}
+
+defaults:
+  params:
+    angle: pi/4 + pi/2*i
+    outward: [cos(angle), sin(angle)]
+  cost: sqnorm(y + 1.5*outward) + sqnorm(y - mean)/2
+  tracker:
+    gains: [-1]
+  robot:
+    drive: differential
+    offset: 0.05
+    max_speed: 0.22
+    max_turn_rate: 2.84
+    command_type: TwistStamped
+    origin: [1.25*cos(angle), 1.25*sin(angle), angle + pi]
+  plant:
+    start: 1.2*outward
+    heading: angle + pi
+
+agents: [{name: tb1}, {name: tb2}, {name: tb3}, {name: tb4}]
+
+safety:
+  min_distance: 0.25
+  disturbance_bound: 0.5
+  obstacles:
+    - {center: [0, 0], radius: 0.25}

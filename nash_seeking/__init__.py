@@ -1,0 +1,51 @@
+"""Distributed Nash equilibrium seeking for robots with unknown dynamics.
+
+The names below are the public API. Everything in the subpackages may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from nash_seeking.analysis.verdict import Verdict, check
+    from nash_seeking.errors import InputError
+    from nash_seeking.report.page import write_report
+    from nash_seeking.results import Run, load_run
+    from nash_seeking.scenario.load import load_scenario
+    from nash_seeking.scenario.model import Scenario
+    from nash_seeking.simulation import simulate
+
+__all__ = [
+    "InputError",
+    "Run",
+    "Scenario",
+    "Verdict",
+    "check",
+    "load_run",
+    "load_scenario",
+    "simulate",
+    "write_report",
+]
+
+# Imported on first use, so that --help is instant and a robot never loads plotting code.
+_HOMES = {
+    "InputError": "errors",
+    "Run": "results",
+    "Scenario": "scenario.model",
+    "Verdict": "analysis.verdict",
+    "check": "analysis.verdict",
+    "load_run": "results",
+    "load_scenario": "scenario.load",
+    "simulate": "simulation",
+    "write_report": "report.page",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'nash_seeking' has no attribute '{name}'")
+    return getattr(import_module(f"nash_seeking.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

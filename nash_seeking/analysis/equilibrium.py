@@ -1,0 +1,108 @@
+"""The equilibrium from a central solver. No controller ever sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from nash_seeking.analysis.game import Game, Jacobian, can_be_probed
+from nash_seeking.analysis.interior_point import InteriorPoint
+from nash_seeking.arrays import Array
+from nash_seeking.scenario.model import Scenario
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    strategy: Array  # (N, d)
+    multipliers: Array  # one for each shared limit
+    residual: float  # the largest violation of the KKT conditions
+    curvature: Array  # (N, d), the diagonal of the Lagrangian's Jacobian, kept above zero
+    price_leverage: Array  # how far a unit of each multiplier moves an agent, on average
+
+
+def find_equilibrium(scenario: Scenario) -> Equilibrium | None:
+    """The variational equilibrium, or None if none is found. Infeasible limits are refused."""
+    if not can_be_probed(scenario):
+        return None
+    game = Game(scenario)
+    solver = InteriorPoint(game, game.pseudogradient, game.jacobian, np.zeros(len(game.limits)))
+    with np.errstate(all="ignore"):
+        start = first = _start_in_domain(game, solver)
+        # A second run measures its residuals nearer to the solution, and so gets further.
+        for _ in range(3):
+            if start is None or not _is_defined(game, start).all():
+                break
+            strategy, prices = solver.solve(start)
+            if found := _judged(game, strategy, prices):
+                return found
+            start = solver.inside(strategy)
+        if first is not None and len(game.limits):
+            _refuse_infeasible(scenario, game, first)
+    return None
+
+
+def _is_defined(game: Game, strategy: Array) -> Array:
+    parts = (game.pseudogradient(strategy), game.local.shares(strategy))
+    return np.asarray(np.isfinite(np.hstack(parts)).all(axis=1))
+
+
+def _start_in_domain(game: Game, solver: InteriorPoint) -> Array | None:
+    guesses = [sign * 10.0**power for sign in (1, -1) for power in (0, -1, 1, -2, 2, -4, 4)]
+    mixed = solver.inside(game.starts)
+    for guess in guesses:
+        if (defined := _is_defined(game, mixed)).all():
+            return mixed
+        uniform = solver.inside(np.full_like(mixed, guess))
+        if _is_defined(game, uniform).all():
+            return uniform
+        mixed = np.where(defined[:, None], mixed, uniform)
+    return None
+
+
+def _judged(game: Game, strategy: Array, prices: Array) -> Equilibrium | None:
+    """Accept a point that a projected Newton step of each agent would hardly move."""
+    gradients = game.limit_gradients(strategy)
+    field = game.pseudogradient(strategy) + (prices @ gradients).reshape(strategy.shape)
+    jacobian = game.jacobian(strategy)
+    curvature = jacobian.diagonal().reshape(strategy.shape)
+    if len(prices):
+        curvature = curvature + np.einsum("nkk->nk", game.limit_curvature(strategy, prices))
+    fallback = (jacobian.row_sizes() + abs(gradients.T) @ prices).reshape(strategy.shape)
+    curvature = np.where(curvature > 0, curvature, np.where(fallback > 0, fallback, 1.0))
+    stepped = game.local.project(strategy - field / curvature)
+    if not (abs(stepped - strategy) <= 1e-7 * (1 + abs(strategy))).all():
+        return None
+    at_bound = (stepped == game.local.lower) | (stepped == game.local.upper)
+    strategy = np.where(at_bound, stepped, strategy)
+    excess = game.excess(strategy)
+    reach = 1e-6 * (abs(gradients) @ (1 + abs(strategy.ravel())) + abs(game.limits))
+    idle = excess < -reach
+    shift = abs(prices[idle] @ gradients[idle]) / curvature.ravel()
+    if (excess > reach / 10).any() or (shift > 1e-6 * (1 + abs(strategy.ravel()))).any():
+        return None
+    prices = np.where(idle, 0.0, prices)
+    field = game.pseudogradient(strategy) + (prices @ gradients).reshape(strategy.shape)
+    balance = strategy - game.local.project(strategy - field)
+    residual = max(abs(balance).max(), abs(np.minimum(prices, -excess)).max(initial=0.0))
+    leverage = (abs(gradients) / curvature.ravel()).sum(axis=1) / len(strategy)
+    return Equilibrium(strategy, prices, float(residual), curvature, leverage)
+
+
+def _refuse_infeasible(scenario: Scenario, game: Game, start: Array) -> None:
+    """Minimise the squared violations, with a faint pull to the start, and name what is left."""
+    length = 1 + abs(start)
+    reach = abs(game.limit_gradients(start)) @ length.ravel() + abs(game.excess(start)) + 1e-300
+    pull = 1e-11 / length**2 / start.size
+    spring = Jacobian(sparse.diags(pull.ravel()).tocsr(), np.zeros((start.size, start.shape[1])))
+    solver = InteriorPoint(game, lambda y: pull * (y - start), lambda _: spring, reach**2)
+    excess = game.excess(solver.solve(start)[0])
+    broken = np.flatnonzero(excess > 1e-7 * reach)
+    if len(broken):
+        names = " and ".join(f"'{scenario.constraints[k].name}'" for k in broken)
+        how = f"the least that sum can be is {excess[broken[0]] + game.limits[broken[0]]:.6g}"
+        raise scenario.document.error(
+            ("constraints", int(broken[0])),
+            f"infeasible: no strategies within the bounds satisfy {names} "
+            f"({how if len(broken) == 1 else 'they contradict each other'}); "
+            "raise at_most or widen the bounds",
+        )

@@ -1,0 +1,123 @@
+"""The statements that ``check`` makes about the paper's assumptions and about clearance."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from nash_seeking.analysis.constants import GameConstants, sample_points
+from nash_seeking.analysis.game import Game
+from nash_seeking.analysis.preparation import Prepared, imbalance
+from nash_seeking.arrays import Array, batches
+from nash_seeking.control.actuator import actuator_for
+from nash_seeking.control.barrier import Barrier
+from nash_seeking.control.safety import body_radius
+from nash_seeking.scenario.graph import name_agents
+from nash_seeking.scenario.model import Safety, Scenario
+
+
+class Finding(NamedTuple):
+    """``holds`` is proved. ``sampled`` was true wherever it was tried, which proves nothing."""
+
+    topic: str
+    status: Literal["holds", "sampled", "fails", "warning", "note"]
+    text: str
+
+
+def assumptions(scenario: Scenario, constants: GameConstants | None) -> Iterator[Finding]:
+    costs, graph = "Assumption 1 (convex, strongly monotone)", "Assumption 2 (graph)"
+    lipschitz = "Assumption 3 (Lipschitz)"
+    if constants is None:
+        yield Finding(costs, "note", "not checked: the gradient is measured, with no formula")
+    else:
+        status: Literal["holds", "sampled"] = "sampled" if constants.samples else "holds"
+        how = "the gradients are affine, so this is exact"
+        if constants.samples:
+            how = f"seen at {constants.samples} points around the equilibrium; elsewhere unknown"
+        zero = 1e-12 * constants.lipschitz
+        if len(flat := np.flatnonzero(constants.convexity <= zero)):
+            yield Finding(
+                costs,
+                "fails",
+                f"the cost of {name_agents(flat)} is not strongly convex in its own output",
+            )
+        elif constants.monotonicity <= zero:
+            yield Finding(
+                costs,
+                "fails",
+                f"the game is not strongly monotone (least eigenvalue {constants.monotonicity:.4g}); "
+                "weigh each agent's own terms more against the coupling",
+            )
+        else:
+            yield Finding(costs, status, f"monotonicity {constants.monotonicity:.6g}; {how}")
+    if problem := imbalance(scenario):
+        yield Finding(graph, "fails", problem)
+    else:
+        yield Finding(graph, "holds", "strongly connected and weight-balanced")
+    if constants:
+        yield Finding(lipschitz, status, f"constant {constants.lipschitz:.6g}; {how}")
+    if any(agent.basis_size for agent in scenario.agents):
+        yield Finding(
+            "Assumption 4 (excitation)",
+            "note",
+            "only parameter convergence needs it; a run measures it for each parameter",
+        )
+
+
+def limit_convexity(scenario: Scenario, centre: Array) -> Iterator[Finding]:
+    game = Game(scenario)
+    for k, limit in enumerate(scenario.constraints):
+        prices = np.eye(len(game.limits))[k]
+        hessians = np.array([game.limit_curvature(p, prices) for p in sample_points(game, centre)])
+        curvatures = np.linalg.eigvalsh(hessians + hessians.swapaxes(-1, -2))
+        noise = 1e-6 * (abs(curvatures).max() + abs(game.limit_gradients(centre)[k]).max())
+        concave = np.flatnonzero(curvatures.min(axis=(0, 2)) < -noise)
+        topic = f"Limit '{limit.name}'"
+        if len(concave):
+            yield Finding(topic, "fails", f"the term of {name_agents(concave)} is not convex")
+        else:
+            exact = all(agent.shares[k].affine_gradient for agent in scenario.agents)
+            yield Finding(topic, "holds" if exact else "sampled", "feasible and convex")
+
+
+def clearance(prepared: Prepared, safety: Safety) -> Iterator[Finding]:
+    scenario = prepared.scenario
+    radius = np.array([body_radius(agent) for agent in scenario.agents])
+    standoff = np.empty(scenario.size)
+    for rows, group in batches(scenario.agents, lambda a: (a.order, not a.robot.drive)):
+        standoff[rows] = Barrier(
+            group, actuator_for(group).reach, safety, scenario.period
+        ).standoff()
+    places = []
+    if all(agent.plant.declared for agent in scenario.agents):
+        starts = np.array([agent.plant.start[0] for agent in scenario.agents])
+        places.append(("starts", starts, radius, "the guarantee does not hold from there"))
+    if prepared.target is not None:
+        places.append(
+            ("equilibria", prepared.target, radius + standoff, "the team cannot rest there")
+        )
+    for what, points, margins, consequence in places:
+        problems = list(_crowding(points, margins, safety))
+        if problems:
+            more = f", and {len(problems) - 3} more" if len(problems) > 3 else ""
+            text = f"too close, so {consequence}: {'; '.join(problems[:3])}{more}"
+            yield Finding(f"Clearance of {what}", "fails", text)
+        else:
+            yield Finding(f"Clearance of {what}", "holds", "clear of each other and of obstacles")
+
+
+def _crowding(points: Array, margins: Array, safety: Safety) -> Iterator[str]:
+    pairs = cKDTree(points).query_pairs(
+        safety.min_distance + 2 * margins.max(), output_type="ndarray"
+    )
+    for a, b in sorted(map(tuple, pairs)):
+        distance = np.linalg.norm(points[a] - points[b])
+        needed = safety.min_distance + 2 * max(margins[a], margins[b])
+        if distance < needed:
+            yield f"{name_agents([a, b])} are {distance:.3g} apart and need {needed:.3g}"
+    gaps = np.linalg.norm(points[:, None] - safety.centers, axis=2) - safety.radii
+    for a, obstacle in zip(*np.nonzero(gaps < margins[:, None]), strict=True):
+        gap = gaps[a, obstacle]
+        where = "is inside" if gap < 0 else f"needs {margins[a]:.3g} but has {gap:.3g} from"
+        yield f"agent {a + 1} {where} obstacle {obstacle + 1}"

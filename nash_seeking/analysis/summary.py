@@ -1,0 +1,95 @@
+"""The figures of a run, as they go into summary.json."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nash_seeking.analysis.parameters import assess_parameters, true_parameters
+from nash_seeking.analysis.preparation import Prepared
+from nash_seeking.arrays import Array
+from nash_seeking.control.local_game import LocalGame
+from nash_seeking.plant.proximity import nearest_distances
+from nash_seeking.record.recording import Recording
+from nash_seeking.scenario.model import Scenario
+
+FORMAT = 1
+
+
+def distances(outputs: Array, target: Array) -> Array:
+    return np.asarray(np.linalg.norm(outputs - target, axis=-1))
+
+
+def limit_sums(scenario: Scenario, outputs: Array) -> Array:
+    """The sum in each shared limit at each sample, (samples, limits)."""
+    game = LocalGame(scenario.agents)
+    with np.errstate(all="ignore"):
+        return np.array([game.shares(sample).sum(axis=0) for sample in outputs])
+
+
+def summarize(prepared: Prepared, recording: Recording, failure: str | None) -> dict[str, Any]:
+    scenario, target = prepared.scenario, prepared.target
+    times, outputs = recording.times, recording["y"]
+    complete = times[-1] >= (scenario.last_tick - 0.5) * scenario.period
+    final_error = settling_time = None
+    if target is not None:
+        errors = distances(outputs, target).max(axis=1)
+        final_error = errors[-1]
+        if final_error <= scenario.tolerance and not failure:
+            outside = np.flatnonzero(errors > scenario.tolerance)
+            settling_time = times[outside[-1] + 1 if len(outside) else 0]
+    theta = recording["theta"][-1]
+    summary = {
+        "format": FORMAT,
+        "name": scenario.name,
+        "status": "failed" if failure else "complete" if complete else "interrupted",
+        "failure": failure,
+        "time": times[-1],
+        "tolerance": scenario.tolerance,
+        "equilibrium": target,
+        "final_output": outputs[-1],
+        "final_error": final_error,
+        "settling_time": settling_time,
+        "peak_input": np.nanmax(recording["peak_input"]),
+        "min_separation": _min_separation(recording),
+        "theta_hat": [theta[agent.index, : agent.basis_size] for agent in scenario.agents],
+        "theta_true": true_parameters(scenario),
+        "parameters": assess_parameters(scenario, recording),
+        "constraints": _constraints(prepared, recording),
+        "braked_ticks": int(recording["braked_ticks"].max(axis=0).sum()),
+        "warnings": prepared.warnings(),
+    }
+    return dict(jsonable(summary))
+
+
+def _min_separation(recording: Recording) -> float:
+    at_samples = min(nearest_distances(sample).min() for sample in recording["y"])
+    return float(np.fmin.reduce(recording["closest"], axis=None, initial=at_samples))
+
+
+def _constraints(prepared: Prepared, recording: Recording) -> list[dict[str, Any]]:
+    scenario = prepared.scenario
+    sums = limit_sums(scenario, recording["y"]) if scenario.constraints else np.empty(0)
+    return [
+        {
+            "name": limit.name,
+            "at_most": limit.at_most,
+            "final_sum": sums[-1, k],
+            "largest_excess": np.fmax.reduce(sums[:, k] - limit.at_most, initial=0.0),
+            "multiplier": recording["multiplier"][-1, :, k].mean(),
+        }
+        for k, limit in enumerate(scenario.constraints)
+    ]
+
+
+def jsonable(value: Any) -> Any:
+    """Plain Python values, with None for numbers that JSON does not have."""
+    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

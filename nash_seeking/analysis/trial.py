@@ -1,0 +1,149 @@
+"""Run the real seeker on the real game for a while, and measure how fast its error falls.
+
+This serves every law, with delay, loss, bounds and limits, and none has to be written twice.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nash_seeking.analysis.equilibrium import Equilibrium
+from nash_seeking.analysis.sampled_loops import adaptation_strengths
+from nash_seeking.arrays import Array
+from nash_seeking.control.seeker import Seeker
+from nash_seeking.plant.closed_loop import ClosedLoop
+from nash_seeking.plant.network import Network
+from nash_seeking.scenario.dynamics import FormulaDynamics
+from nash_seeking.scenario.model import Agent, Scenario
+
+GOAL = 1e-6  # of the initial error
+NEVER = 1e10  # ticks
+_BLOWN_UP = 1e4
+_STRIDE = 4  # ticks between looks at the error
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ticks: int  # that were run
+    error: float  # at the end, over the initial error
+    decay: float  # per tick, in the second half; not above 0 if the error does not fall
+
+    @property
+    def blew_up(self) -> bool:
+        return self.error >= _BLOWN_UP
+
+    @property
+    def converges(self) -> bool:
+        """It got there, or its error is not above the start's and still visibly falling."""
+        return self.error <= GOAL or (self.decay * self.ticks > 1e-6 and self.error < 1.5)
+
+    @property
+    def ticks_to_goal(self) -> float:
+        """Failures lie above ``NEVER`` and are graded, so that a search can find its way out."""
+        if self.error <= GOAL:
+            return self.ticks
+        if not self.converges:
+            return NEVER * (2 + math.log(self.error / GOAL)) * (1 + 1e3 * self.blew_up / self.ticks)
+        return min(self.ticks + math.log(self.error / GOAL) / self.decay, NEVER)
+
+
+def tick_cost(scenario: Scenario) -> float:
+    """A rough count of seconds. Trials are budgeted by it, not by a clock, so they repeat."""
+    law, size = scenario.seeker.law, scenario.size
+    width = scenario.dimension * (8 if law == "aggregate" else size) + 8 * len(scenario.constraints)
+    lossy_links = len(scenario.graph.weights) if scenario.links.loss else 0
+    calls = 4 + len({agent.cost for agent in scenario.agents}) + 4 * len(scenario.constraints)
+    cost = 8e-6 * calls + 8e-9 * width * (size + lossy_links)
+    nonlinear = not all(agent.cost.affine_gradient for agent in scenario.agents)
+    return cost * (1 + nonlinear + 2 * scenario.seeker.measured)
+
+
+def run_trial(scenario: Scenario, equilibrium: Equilibrium, ticks: int) -> Outcome:
+    """From near the scenario's starts, for at most ``ticks``."""
+    scenario = replace(scenario, links=replace(scenario.links, partitions=()))
+    target = equilibrium.strategy
+    start = _start(scenario, target)
+    seekers = (
+        _with_trackers(scenario, start, target)
+        if scenario.seeker.measured
+        else _alone(scenario, start)
+    )
+    scale = max(abs(start - target).max(), 1e-3 * (1 + abs(target).max()))
+    scale += (equilibrium.multipliers * equilibrium.price_leverage).max(initial=0.0)
+    errors: list[float] = []
+    with np.errstate(all="ignore"):
+        for tick, seeker in enumerate(seekers, start=1):
+            if tick % _STRIDE:
+                continue
+            error = float(abs(seeker.strategy - target).max() / scale)
+            # Strategies can rest on their bounds while a price builds up; that is progress too.
+            if seeker.prices is not None and error > GOAL:
+                wrong = (seeker.prices - equilibrium.multipliers) * equilibrium.price_leverage
+                error += float(abs(wrong).max() / scale)
+            errors.append(error if error < _BLOWN_UP else _BLOWN_UP)
+            # One small error may be a crossing, so the goal must hold for a while.
+            reached = error <= GOAL and max(errors[-2 - len(errors) // 20 :]) <= GOAL
+            if reached or errors[-1] == _BLOWN_UP or tick >= ticks:
+                break
+    # Peaks of two windows are compared, because the error may oscillate.
+    window = max(1, len(errors) // 4)
+    late, earlier = max(errors[-window:]), max(errors[-2 * window : -window], default=1.0)
+    decay = math.log((earlier + 1e-300) / (late + 1e-300)) / (window * _STRIDE)
+    final = errors[-1] if reached else late * math.exp(-max(decay, 0) * window * _STRIDE)
+    return Outcome(tick, final if reached else max(final, 1.01 * GOAL), decay)
+
+
+def long_trial(scenario: Scenario, equilibrium: Equilibrium) -> Outcome:
+    """One long enough for a verdict."""
+    return run_trial(scenario, equilibrium, int(np.clip(1.5 / tick_cost(scenario), 400, 30_000)))
+
+
+def _start(scenario: Scenario, target: Array) -> Array:
+    """The starts, disturbed so that no symmetry hides an unstable mode."""
+    random = np.random.default_rng(scenario.seed)
+    offset = np.array([agent.plant.start[0] for agent in scenario.agents]) - target
+    offset *= random.uniform(0.7, 1, offset.shape)
+    jitter = 0.01 * (abs(target) + 0.01) * random.uniform(-1, 1, offset.shape)
+    undeclared = np.array([[not agent.plant.declared] for agent in scenario.agents])
+    return np.asarray(target + np.where((offset == 0) | undeclared, 10 * jitter, offset))
+
+
+def _alone(scenario: Scenario, start: Array) -> Iterator[Seeker]:
+    seeker = Seeker(scenario, scenario.agents)
+    network = Network(scenario, seeker.width)
+    seeker.start(start)
+    while True:
+        network.send(seeker.step(network.inbox, start))
+        yield seeker
+
+
+def _with_trackers(scenario: Scenario, start: Array, target: Array) -> Iterator[Seeker]:
+    """A measured gradient closes the loop through the robots: here, undisturbed ones."""
+    strengths = adaptation_strengths(scenario, target)
+    constant = FormulaDynamics([1], (), scenario.size, scenario.dimension, 1)
+
+    def ideal(agent: Agent) -> Agent:
+        state = np.zeros_like(agent.plant.start)
+        state[0] = start[agent.index]
+        plant = replace(agent.plant, start=state, drift=None, exosystem=None, mass=1.0)
+        tracker = replace(
+            agent.tracker,
+            basis=constant if strengths[agent.index] else None,
+            adaptation_gain=np.full((1, 1), strengths[agent.index]),
+            input_limit=np.full(scenario.dimension, np.inf),
+            mass=1.0,
+        )
+        robot = replace(agent.robot, drive=None)
+        return replace(
+            agent, tracker=tracker, robot=robot, plant=replace(plant, noise=0 * plant.noise)
+        )
+
+    loop = ClosedLoop(
+        replace(scenario, agents=tuple(map(ideal, scenario.agents)), safety=None, events=())
+    )
+    while True:
+        loop.decide()
+        loop.advance()
+        yield loop.controller.seeker

@@ -1,0 +1,1 @@
+"""What a run leaves behind: its samples, in memory and on disk."""

@@ -1,0 +1,71 @@
+"""The folder of a run. An earlier run in it is never overwritten unasked."""
+
+import itertools
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from nash_seeking.errors import InputError
+from nash_seeking.scenario.model import Scenario
+from nash_seeking.scenario.save import resolved_text
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def scenario(self) -> Path:
+        return self.path / "scenario.yaml"
+
+    @property
+    def trajectory(self) -> Path:
+        return self.path / "trajectory.csv"
+
+    @property
+    def summary(self) -> Path:
+        return self.path / "summary.json"
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    @classmethod
+    def create(cls, out: str | Path | None, scenario: Scenario, overwrite: bool) -> "RunFolder":
+        """Claim ``out``, or a new folder under runs/, and write the resolved scenario there."""
+        try:
+            folder = cls(Path(out).expanduser() if out else _new_folder(scenario.name))
+            folder.path.mkdir(parents=True, exist_ok=True)
+            files = (folder.scenario, folder.trajectory, folder.summary, folder.report)
+            if overwrite:
+                if folder.scenario.exists() and not folder.trajectory.exists():
+                    raise InputError(f"{folder.scenario} is not from a run; choose another folder")
+                for file in files:
+                    file.unlink(missing_ok=True)
+            if any(file.exists() for file in files):
+                raise FileExistsError
+            # Exclusive creation also stops two runs that start at the same moment.
+            with folder.scenario.open("x", encoding="utf-8") as stream:
+                stream.write(resolved_text(scenario))
+            folder.trajectory.touch()
+        except FileExistsError:
+            if not folder.path.is_dir():
+                raise InputError(f"{folder.path} is a file; choose a folder") from None
+            raise InputError(
+                f"{folder.path} already holds a run; choose another folder, or ask to overwrite it"
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot write to {out or 'runs'}: {error.strerror}") from None
+        return folder
+
+
+def _new_folder(name: str) -> Path:
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    for attempt in itertools.count(1):
+        path = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        break
+    return path

@@ -1,0 +1,73 @@
+"""The columns of a sample. docs/results.md says what each one means."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from nash_seeking.arrays import Array
+from nash_seeking.scenario.model import Scenario
+
+CONTROLLER_FIELDS = ("z", "u", "theta", "d_hat", "multiplier", "peak_input", "braked_ticks")
+
+
+class Layout:
+    """Named fields side by side in a table with a row for each agent."""
+
+    def __init__(self, dimension: int, order: int, terms: int, limits: int, safety: bool) -> None:
+        self.shapes: dict[str, tuple[int, ...]] = {
+            "y": (dimension,),
+            "z": (dimension,),
+            "u": (dimension,),
+            "x": (order - 1, dimension),
+            "theta": (terms, dimension),
+            "d": (dimension,),
+            "d_hat": (dimension,),
+            "multiplier": (limits,),
+            "peak_input": (),
+            "braked_ticks": (),
+            "closest": () if safety else (0,),
+        }
+        self.columns: list[str] = []
+        self.spans: dict[str, slice] = {}
+        for name, shape in self.shapes.items():
+            self.spans[name] = slice(len(self.columns), len(self.columns) + math.prod(shape))
+            self.columns += [_column(name, index) for index in np.ndindex(*shape)]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Layout":
+        return cls(
+            scenario.dimension,
+            max(agent.order for agent in scenario.agents),
+            max(agent.basis_size for agent in scenario.agents),
+            len(scenario.constraints),
+            scenario.safety is not None,
+        )
+
+    @classmethod
+    def of_header(cls, columns: Sequence[str]) -> "Layout":
+        def count(prefix: str) -> int:
+            return sum(column.startswith(prefix) for column in columns)
+
+        dimension = max(count("y_"), 1)
+        order, terms = 1 + count("x") // dimension, count("theta") // dimension
+        return cls(dimension, order, terms, count("multiplier"), "closest" in columns)
+
+    def table(self, sample: Mapping[str, Array]) -> Array:
+        """One sample as (agents, columns); a field that is not given is NaN."""
+        table = np.full((len(sample["y"]), len(self.columns)), np.nan)
+        for name, value in sample.items():
+            table[:, self.spans[name]] = value.reshape(len(table), -1)
+        return table
+
+    def field(self, table: Array, name: str) -> Array:
+        return table[..., self.spans[name]].reshape(table.shape[:-1] + self.shapes[name])
+
+    def sample(self, table: Array) -> dict[str, Array]:
+        return {name: self.field(table, name) for name in self.shapes}
+
+
+def _column(name: str, index: tuple[int, ...]) -> str:
+    if len(index) == 2:  # numbered as in the paper: x2, theta1
+        return f"{name}{index[0] + (2 if name == 'x' else 1)}_{index[1]}"
+    return f"{name}_{index[0]}" if index else name

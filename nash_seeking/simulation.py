@@ -1,0 +1,76 @@
+"""Run a team in one process, with the control code of the robots and no ROS."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from nash_seeking.analysis.divergence import DivergenceWatch
+from nash_seeking.analysis.preparation import Prepared, prepare
+from nash_seeking.errors import RunError
+from nash_seeking.plant.closed_loop import ClosedLoop
+from nash_seeking.record.folder import RunFolder
+from nash_seeking.record.layout import Layout
+from nash_seeking.record.recording import Recording, TrajectoryWriter
+from nash_seeking.results import Run, conclude
+from nash_seeking.scenario import limits
+from nash_seeking.scenario.model import Scenario
+
+
+def simulate(scenario: Scenario, out: str | Path | None = None, *, overwrite: bool = False) -> Run:
+    """Simulate ``scenario``, and record it in the folder ``out`` if one is given.
+
+    A run that diverges stops there and is returned, with the cause in ``summary["failure"]``.
+    """
+    refuse_huge_recording(scenario)
+    prepared = prepare(scenario, simulated=True)
+    folder = RunFolder.create(out, prepared.scenario, overwrite) if out else None
+    return conclude(prepared, *step_through(prepared, folder), folder)
+
+
+def refuse_huge_recording(scenario: Scenario) -> None:
+    numbers = _sample_count(scenario) * scenario.size * len(Layout.of(scenario).columns)
+    if numbers > limits.RECORDED_NUMBERS:
+        raise scenario.document.error(
+            ("duration",),
+            f"this would record {numbers:,} numbers, and the limit is "
+            f"{limits.RECORDED_NUMBERS:,}; raise sample_period or shorten the run",
+        )
+
+
+def step_through(
+    prepared: Prepared,
+    folder: RunFolder | None,
+    carry_on: Callable[[float], bool] = lambda time: True,
+) -> tuple[Recording, str | None]:
+    """The samples, and why the run failed if it did. ``carry_on`` is asked after each sample."""
+    scenario, layout = prepared.scenario, Layout.of(prepared.scenario)
+    times = np.empty(_sample_count(scenario))
+    tables = np.empty((len(times), scenario.size, len(layout.columns)))
+    loop, watch = ClosedLoop(scenario), DivergenceWatch(prepared)
+    writer = TrajectoryWriter(folder.trajectory, layout) if folder else None
+    count, failure = 0, None
+    try:
+        with np.errstate(all="ignore"):
+            for tick in range(scenario.last_tick + 1):
+                loop.decide()
+                if scenario.is_sampled(tick):
+                    time, sample = loop.plant.time, loop.plant.truth() | loop.controller.telemetry()
+                    times[count], tables[count] = time, layout.table(sample)
+                    watch.check(time, sample)
+                    if writer:
+                        writer.write(time, tables[count])
+                    count += 1
+                    if not carry_on(time):
+                        break
+                loop.advance()
+    except RunError as error:
+        failure = str(error)
+    finally:
+        if writer:
+            writer.close()
+    return Recording(layout, times[:count], tables[:count]), failure
+
+
+def _sample_count(scenario: Scenario) -> int:
+    return -(-scenario.last_tick // scenario.sample_stride) + 1
