@@ -1,6 +1,6 @@
 """Array types, and the batching that lets one NumPy call serve many agents."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, Union
 
 import numpy as np
@@ -11,11 +11,9 @@ Rows = Union[slice, Array]  # noqa: UP007 (the | of NumPy 1.21 does not take a s
 Item = TypeVar("Item")
 
 
-def batches(
-    items: Sequence[Item], key: Callable[[Item], Hashable]
-) -> list[tuple[Rows, list[Item]]]:
+def batches(items: Sequence[Item], key: Callable[[Item], object]) -> list[tuple[Rows, list[Item]]]:
     """Group items with equal keys, each group with its positions in ``items``."""
-    positions: dict[Hashable, list[int]] = {}
+    positions: dict[object, list[int]] = {}
     for position, item in enumerate(items):
         positions.setdefault(key(item), []).append(position)
     return [(_rows(group), [items[k] for k in group]) for group in positions.values()]

@@ -89,7 +89,6 @@ def load_run(directory: str | Path) -> Run:
         summary = _read_summary(folder.summary)
     else:
         summary = summarize(prepare(scenario, simulated=False), recording, None)
-        summary["name"] = folder.path.resolve().name
     return Run(scenario, recording, summary, folder.path)
 
 

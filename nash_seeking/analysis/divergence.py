@@ -6,7 +6,8 @@ import numpy as np
 
 from nash_seeking.analysis.constants import game_constants
 from nash_seeking.analysis.game import Game, can_be_probed
-from nash_seeking.analysis.preparation import Prepared, alpha_too_large, unstable_trackers
+from nash_seeking.analysis.preparation import Prepared, unstable_trackers
+from nash_seeking.analysis.sampled_loops import alpha_too_large
 from nash_seeking.analysis.trial import long_trial
 from nash_seeking.arrays import Array
 from nash_seeking.errors import RunError
@@ -52,7 +53,7 @@ class DivergenceWatch:
             if constants.monotonicity <= 0:
                 return "the game is not strongly monotone, so gradient play need not converge"
         if scenario.seeker.measured:
-            return "the trackers are too slow for measured gradients; lower tracker.epsilon or seeker.gain"
+            return "the trackers lag too much for measured gradients; lower epsilon or seeker.gain"
         return (
             "seeker.gain is too large for these costs at this rate, delay and alpha; "
             "lower it, or use gain: auto"

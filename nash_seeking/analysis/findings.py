@@ -46,7 +46,7 @@ def assumptions(scenario: Scenario, constants: GameConstants | None) -> Iterator
             yield Finding(
                 costs,
                 "fails",
-                f"the game is not strongly monotone (least eigenvalue {constants.monotonicity:.4g}); "
+                f"the game is not strongly monotone (constant {constants.monotonicity:.4g}); "
                 "weigh each agent's own terms more against the coupling",
             )
         else:

@@ -8,7 +8,7 @@ from nash_seeking.analysis.equilibrium import Equilibrium, find_equilibrium
 from nash_seeking.analysis.game import Game, can_be_probed
 from nash_seeking.analysis.sampled_loops import (
     adaptation_strengths,
-    largest_stable_alpha,
+    alpha_too_large,
     tracker_decay_rates,
 )
 from nash_seeking.analysis.tuning import tuned
@@ -57,16 +57,6 @@ def imbalance(scenario: Scenario) -> str | None:
     )
 
 
-def alpha_too_large(scenario: Scenario) -> str | None:
-    alpha, limit = scenario.seeker.alpha, largest_stable_alpha(scenario)
-    if alpha is None or alpha < limit:
-        return None
-    return (
-        f"alpha = {alpha:g} is too large for {scenario.rate:g} exchanges a second; keep it below "
-        f"{limit:.3g}, raise the rate above {scenario.rate * alpha / limit:.4g}, or use alpha: auto"
-    )
-
-
 def unstable_trackers(prepared: Prepared) -> str | None:
     scenario = prepared.scenario
     for strengths, remedy in (
@@ -78,7 +68,8 @@ def unstable_trackers(prepared: Prepared) -> str | None:
     ):
         unstable = np.flatnonzero(tracker_decay_rates(scenario, strengths) < -1e-9)
         if len(unstable):
-            return f"the tracker of {name_agents(unstable)} is unstable at {scenario.rate:g} Hz; {remedy}"
+            who = name_agents(unstable)
+            return f"the tracker of {who} is unstable at {scenario.rate:g} Hz; {remedy}"
     return None
 
 
@@ -86,9 +77,9 @@ def _refuse_starts_outside_domain(scenario: Scenario, simulated: bool) -> None:
     if not can_be_probed(scenario):
         return
     game = Game(scenario)
-    defined = np.isfinite(game.pseudogradient(game.starts)).all(axis=1)
+    defined = np.isfinite(game.pseudogradient(game.starts))
     for agent in scenario.agents:
-        if (simulated or agent.plant.declared) and not defined[agent.index]:
+        if (simulated or agent.plant.declared) and not defined[agent.index].all():
             path: tuple[str | int, ...] = ("agents", agent.index, "plant", "start")
             if path not in scenario.document.lines:
                 path = ("defaults", "plant", "start")

@@ -7,7 +7,17 @@ from nash_seeking.control import chain
 from nash_seeking.scenario.model import Agent, Scenario
 
 
-def largest_stable_alpha(scenario: Scenario) -> float:
+def alpha_too_large(scenario: Scenario) -> str | None:
+    alpha, limit = scenario.seeker.alpha, _largest_stable_alpha(scenario)
+    if alpha is None or alpha < limit:
+        return None
+    return (
+        f"alpha = {alpha:g} is too large for {scenario.rate:g} exchanges a second; keep it below "
+        f"{limit:.3g}, raise the rate above {scenario.rate * alpha / limit:.4g}, or use alpha: auto"
+    )
+
+
+def _largest_stable_alpha(scenario: Scenario) -> float:
     """Euler's step on ``-alpha L`` needs ``|1 - alpha h lambda| < 1`` for each lambda but 0."""
     law = scenario.seeker.law
     if scenario.size < 2 or law == "relay":

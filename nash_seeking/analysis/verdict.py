@@ -11,8 +11,8 @@ from nash_seeking.analysis import findings
 from nash_seeking.analysis.constants import GameConstants, algebraic_connectivity, game_constants
 from nash_seeking.analysis.findings import Finding
 from nash_seeking.analysis.game import Game, can_be_probed
-from nash_seeking.analysis.preparation import Prepared, alpha_too_large, prepare, unstable_trackers
-from nash_seeking.analysis.sampled_loops import tracker_decay_rates
+from nash_seeking.analysis.preparation import Prepared, prepare, unstable_trackers
+from nash_seeking.analysis.sampled_loops import alpha_too_large, tracker_decay_rates
 from nash_seeking.analysis.summary import jsonable
 from nash_seeking.analysis.trial import GOAL, Outcome, long_trial
 from nash_seeking.arrays import Array
@@ -159,7 +159,7 @@ def _sampled_loop(prepared: Prepared, outcome: Outcome | None) -> Iterator[Findi
             yield Finding(
                 "Duration",
                 "warning",
-                f"it needs about {needed:.3g} s to settle, and the run lasts {scenario.duration:g} s",
+                f"it needs about {needed:.3g} s, and the run lasts {scenario.duration:g} s",
             )
 
 

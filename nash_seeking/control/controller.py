@@ -23,7 +23,7 @@ class Controller:
         self._basis_size = max(agent.basis_size for agent in agents)
         self._started = False
         self._peak_input = np.zeros(self._shape)
-        self._braked_ticks = np.zeros(len(agents))
+        self.braked_ticks = np.zeros(len(agents))
 
     def step(
         self, time: float, measured: Measurement, inbox: Inbox, sightings: Sightings | None = None
@@ -41,8 +41,12 @@ class Controller:
             command[rows] = loop.step(time, own, self._reference[rows], seen)
             self._peak_input[rows] = np.maximum(self._peak_input[rows], np.abs(loop.input))
             if loop.filter:
-                self._braked_ticks[rows] += loop.filter.braked
+                self.braked_ticks[rows] += loop.filter.braked
         return command, self.seeker.step(inbox, output)
+
+    def coast(self, inbox: Inbox) -> Array:
+        """A tick without a measurement: only the virtual player moves. Returns the messages."""
+        return self.seeker.step(inbox, self.seeker.strategy)
 
     def resume(self) -> None:
         """Carry on after a gap in the measurements."""
@@ -65,7 +69,7 @@ class Controller:
             "d_hat": compensation,
             "multiplier": np.empty((count, 0)) if prices is None else prices,
             "peak_input": self._peak_input.max(axis=1),
-            "braked_ticks": self._braked_ticks,
+            "braked_ticks": self.braked_ticks,
         }
 
     def _seen_by(self, rows: Rows, sightings: Sightings) -> Sightings:

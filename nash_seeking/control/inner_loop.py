@@ -1,6 +1,6 @@
 """From a reference and a measurement to a command: observer, tracker, limits and safety."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ def _is_observed(agent: Agent) -> bool:
     return agent.tracker.feedback == "output" and agent.order > 1
 
 
-def loop_kind(agent: Agent, period: float) -> Hashable:
+def loop_kind(agent: Agent, period: float) -> object:
     """Agents of one kind can share an `InnerLoop`."""
     tracker = agent.tracker
     observer = _is_observed(agent) and bandwidth(tracker, period)

@@ -114,8 +114,8 @@ def _safe_input(
     nearest = nearest_point(wanted, normals, least)
     if nearest is None or len(wanted) == 1:
         return nearest
-    blocked = np.linalg.norm(nearest - limited) / max(np.linalg.norm(limited + drift), 1e-300)
-    angle, push = _FULL_TURN * min(blocked, 1.0), wanted + drift
+    blocked = np.linalg.norm(nearest - limited) / (np.linalg.norm(limited + drift) + 1e-300)
+    angle, push = _FULL_TURN * min(float(blocked), 1.0), wanted + drift
     # In space the turn is about the vertical, unless the push itself is nearly vertical.
     level = np.hypot(*push[:2]) >= np.linalg.norm(push) / 2
     a, b = 0, 1 if level else max(1, int(np.argmax(abs(push))))

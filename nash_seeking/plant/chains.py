@@ -88,7 +88,7 @@ class Chains:
 
 def _start(agent: Agent) -> Array:
     plant = agent.plant
-    exosystem = plant.exosystem.v0 if plant.exosystem else []
+    exosystem = plant.exosystem.v0 if plant.exosystem else np.empty(0)
     return np.concatenate((plant.start.ravel(), exosystem, np.zeros(plant.start.shape[1])))
 
 

@@ -1,7 +1,6 @@
 """All the bodies of a team, and what their sensors read."""
 
 import math
-from collections.abc import Hashable
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from nash_seeking.plant.unicycles import Unicycles
 from nash_seeking.scenario.model import Agent, Scenario
 
 
-def body_kind(agent: Agent) -> Hashable:
+def body_kind(agent: Agent) -> object:
     """Agents of one kind can be integrated together."""
     exosystem = agent.plant.exosystem
     return agent.order, agent.plant.drift, exosystem and len(exosystem.v0), not agent.robot.drive

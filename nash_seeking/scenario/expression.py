@@ -29,7 +29,11 @@ _ELEMENTARY: dict[str, tuple[Callable[[float], float], Callable[[Any], Any]]] = 
     "abs": (abs, symbolic.Magnitude),
 }
 _ARGUMENT_COUNTS = dict.fromkeys([*_ELEMENTARY, "sqnorm", "norm"], 1) | {"dot": 2}
-RESERVED = {*_ARGUMENT_COUNTS, *"i N pi y y_of total mean sum others everyone t".split()}
+RESERVED = {
+    *_ARGUMENT_COUNTS,
+    *("i", "N", "pi", "t"),
+    *("y", "y_of", "total", "mean", "sum", "others", "everyone"),
+}
 
 
 def exact(value: Value) -> Any:

@@ -66,8 +66,9 @@ def load_agents(
     if misfit := _first_misfit(agents, seeker, size, dimension):
         agent, key, problem = misfit
         raise keys_of(agent.index).error(key, problem)
+    path = Path(document.source)
     return Scenario(
-        name=Path(document.source).stem,
+        name=path.resolve().parent.name if path.name == "scenario.yaml" else path.stem,
         team=data.get("team", ""),
         dimension=dimension,
         duration=float(data.get("duration", 60)),

@@ -31,7 +31,7 @@ def _resolved(scenario: Scenario) -> dict[str, Any]:
     assert scenario.seeker.gain is not None
     settings = ("dimension", "duration", "rate", "sample_period", "tolerance", "seed")
     known = {"format": FORMAT} | {key: getattr(scenario, key) for key in settings}
-    data = known | scenario.document.data | known
+    data: dict[str, Any] = known | scenario.document.data | known
     seeker, gain = scenario.seeker, scenario.seeker.gain
     if (gain == gain[:, :1]).all():
         gain = gain[0, 0] if (gain == gain[0, 0]).all() else gain[:, 0]

@@ -58,21 +58,21 @@ def _pick(index: Array, *components: Array) -> Array:
 
 
 Sin = _function("Sin", np.sin, lambda x: Cos(x))
-Cos = _function("Cos", np.cos, lambda x: -Sin(x))
-Tan = _function("Tan", np.tan, lambda x: 1 + Tan(x) ** 2)
-Tanh = _function("Tanh", np.tanh, lambda x: 1 - Tanh(x) ** 2)
-Exp = _function("Exp", np.exp, lambda x: Exp(x))
+Cos: Any = _function("Cos", np.cos, lambda x: -Sin(x))
+Tan: Any = _function("Tan", np.tan, lambda x: 1 + Tan(x) ** 2)
+Tanh: Any = _function("Tanh", np.tanh, lambda x: 1 - Tanh(x) ** 2)
+Exp: Any = _function("Exp", np.exp, lambda x: Exp(x))
 Log = _function("Log", np.log, lambda x: 1 / x)
 Sign = _function("Sign", np.sign)
 Magnitude = _function("Magnitude", np.abs, Sign)
 Quotient = _function("Quotient", np.floor_divide)
 Remainder = _function("Remainder", np.mod, lambda a, b: 1, lambda a, b: -Quotient(a, b))
-Power = _function(
+Power: Any = _function(
     "Power", np.float_power, lambda a, b: b * power(a, b - 1), lambda a, b: Power(a, b) * Log(a)
 )
 # Every estimate starts with all agents at one point, so a distance needs a gradient at zero.
 InverseOrZero = _function("InverseOrZero", _inverse_or_zero)
-Norm = _function("Norm", np.sqrt, lambda squares: InverseOrZero(Norm(squares)) / 2)
+Norm: Any = _function("Norm", np.sqrt, lambda squares: InverseOrZero(Norm(squares)) / 2)
 Same = _function("Same", lambda a, b: 1.0 * (np.rint(a) == np.rint(b)))
 OutputOf = _function("OutputOf", _output_of)
 

@@ -1,0 +1,31 @@
+"""One robot on its own computer, from the file that nash-seeking split wrote for it."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("scenario", description="A scenario with this robot's cost."),
+            DeclareLaunchArgument("agent", description="This robot's number, from 1."),
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="false", description="Follow /clock."
+            ),
+            Node(
+                package="nash_seeking",
+                executable="nash-seeking",
+                exec_name="robot",
+                arguments=[
+                    "robot",
+                    LaunchConfiguration("scenario"),
+                    "--agent",
+                    LaunchConfiguration("agent"),
+                ],
+                parameters=[{"use_sim_time": LaunchConfiguration("use_sim_time")}],
+                output="screen",
+            ),
+        ]
+    )

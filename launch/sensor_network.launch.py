@@ -1,0 +1,9 @@
+"""Five robots in the plane: Example 2 of Tang and Yi."""
+
+from launch import LaunchDescription
+
+from nash_seeking.ros.launching import team_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    return team_launch("sensor_network")

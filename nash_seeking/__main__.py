@@ -1,0 +1,5 @@
+import sys
+
+from nash_seeking.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,50 @@
+"""nash-seeking check"""
+
+import json
+from argparse import Namespace
+
+import numpy as np
+from rich.text import Text
+
+from nash_seeking.analysis import verdict as analysis
+from nash_seeking.cli.output import say, show_table, warn
+from nash_seeking.report.words import MOST_ROWS, number, vector
+from nash_seeking.scenario.document import parse_overrides
+from nash_seeking.scenario.load import load_scenario
+
+_STYLES = {"holds": "green", "sampled": "cyan", "fails": "bold red", "warning": "yellow"}
+
+
+def check(options: Namespace) -> int:
+    with options.stop.at_once():
+        scenario = load_scenario(options.scenario, parse_overrides(options.set))
+        verdict = analysis.check(scenario)
+    if options.json:
+        warn(item.text for item in verdict.findings if item.status in ("fails", "warning"))
+        print(json.dumps(verdict.as_json()))
+        return 0
+    if verdict.equilibrium is not None:
+        pairs = zip(scenario.names[:MOST_ROWS], verdict.equilibrium, strict=False)
+        rows = [(name, vector(point)) for name, point in pairs]
+        rows += [(f"and {scenario.size - MOST_ROWS} more", "")] * (scenario.size > MOST_ROWS)
+        show_table(("Agent", "Equilibrium"), rows)
+    gains = np.asarray(verdict.gain)
+    figures = [
+        ("KKT residual", number(verdict.residual)),
+        ("lambda_2", number(verdict.lambda_2, 6)),
+        ("Monotonicity", number(verdict.monotonicity, 6)),
+        ("Lipschitz constant", number(verdict.lipschitz, 6)),
+        ("Lemma 1's bound on alpha", number(verdict.alpha_bound, 6)),
+        (f"alpha ({scenario.seeker.law} law)", number(verdict.alpha)),
+        ("gain", " to ".join(dict.fromkeys((number(gains.min()), number(gains.max()))))),
+    ]
+    prices = () if verdict.multipliers is None else verdict.multipliers
+    for limit, price in zip(scenario.constraints, prices, strict=False):
+        figures.append((f"Multiplier of '{limit.name}'", number(price, 6)))
+    show_table(("", ""), figures)
+    show_table(
+        ("", "Status", ""),
+        ((f.topic, Text(f.status, _STYLES.get(f.status, "")), f.text) for f in verdict.findings),
+    )
+    say(f"Will it work? {verdict.answer}", "bold")
+    return 0

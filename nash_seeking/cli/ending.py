@@ -1,0 +1,28 @@
+"""The end of ``simulate`` and ``run``: the report, the result and the exit status."""
+
+import json
+import sys
+from argparse import Namespace
+
+from nash_seeking.cli.output import say, show_table
+from nash_seeking.report.page import write_report
+from nash_seeking.report.words import AGENT_HEADER, agent_rows, headline, remarks
+from nash_seeking.results import Run
+
+
+def finish(run: Run, options: Namespace) -> int:
+    report = write_report([run])
+    failure = run.summary["failure"]
+    if failure:
+        print(f"nash-seeking: error: {failure}", file=sys.stderr)
+    if options.json:
+        print(json.dumps(run.summary))
+    else:
+        show_table(AGENT_HEADER, agent_rows(run))
+        say(headline(run), "bold")
+        for remark in remarks(run):
+            say(remark)
+        say(f"Report: {report}")
+    if run.summary["status"] == "interrupted":
+        return 128 + options.stop.signal_number if options.stop.signal_number else 1
+    return 1 if failure else 0

@@ -1,0 +1,176 @@
+"""The command line. Only the chosen command's module is imported, so --help answers at once."""
+
+import argparse
+import json
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from nash_seeking.errors import InputError, RunError
+from nash_seeking.signals import StopRequest
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    split = arguments.index("--ros-args") if "--ros-args" in arguments else len(arguments)
+    parser = _parser()
+    options = parser.parse_args(arguments[:split])
+    options.ros_args = arguments[split:]
+    module, function = options.handler.split(":")
+    if options.ros_args and module not in ("nodes", "run"):
+        parser.error("--ros-args is for run, robot, plant, proximity and monitor")
+    # The matrices are tiny; idle BLAS threads would only burn cores. This must precede NumPy.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # An exception in the middle of an import can leave a traceback, so signals wait for it.
+    options.stop = StopRequest()
+    try:
+        handler = getattr(import_module(f"nash_seeking.cli.{module}"), function)
+        return int(handler(options))
+    except KeyboardInterrupt:
+        return 128 + (options.stop.signal_number or signal.SIGINT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, RunError, OSError) as error:
+        print(f"nash-seeking: error: {error}", file=sys.stderr)
+        if getattr(options, "json", False):
+            print(json.dumps({"error": str(error)}))
+        return 2 if isinstance(error, InputError) else 1
+
+
+def _agents(text: str) -> list[int]:
+    first, _, last = text.partition("-")
+    if not (
+        first.isdecimal()
+        and (last or first).isdecimal()
+        and 0 <= int(last or first) - int(first) < 10**5
+    ):
+        raise argparse.ArgumentTypeError(f"expected a number or a range such as 1-10, not '{text}'")
+    return list(range(int(first), int(last or first) + 1))
+
+
+def _parser() -> argparse.ArgumentParser:
+    def options() -> argparse.ArgumentParser:
+        return argparse.ArgumentParser(add_help=False)
+
+    scenario, as_json, clock, folder = options(), options(), options(), options()
+    scenario.add_argument("scenario", help="a scenario file, or the name of a shipped one")
+    scenario.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key; may be repeated",
+    )
+    as_json.add_argument("--json", action="store_true", help="print one JSON object, and only that")
+    clock.add_argument(
+        "--clock",
+        choices=("real", "lockstep"),
+        default="real",
+        help="real (default): the ROS clock; lockstep: as fast as all nodes can answer",
+    )
+    clock.add_argument("--ros-args", action="store_true", help="all that follows goes to ROS")
+    folder.add_argument(
+        "--out", metavar="DIR", help="where to record (default: a new folder in runs/)"
+    )
+    folder.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+
+    parser = argparse.ArgumentParser(
+        prog="nash-seeking",
+        description="Steer a team of robots to the Nash equilibrium of their game.",
+        epilog="Exit status: 0 done, 1 the run failed, 2 bad input.",
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(
+        name: str, handler: str, text: str, *shared: argparse.ArgumentParser
+    ) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name, help=text, description=text, parents=shared, allow_abbrev=False
+        )
+        added.set_defaults(handler=handler)
+        return added
+
+    command("check", "check:check", "say whether a design will work", scenario, as_json)
+    command(
+        "simulate",
+        "simulate:simulate",
+        "run a team in one process, with no ROS",
+        scenario,
+        folder,
+        as_json,
+    )
+    run = command(
+        "run", "run:run", "run a team as ROS 2 processes", scenario, clock, folder, as_json
+    )
+    run.add_argument(
+        "--no-plant", action="store_true", help="real robots or another simulator answer"
+    )
+    run.add_argument(
+        "--robots-per-process",
+        type=int,
+        default=0,
+        metavar="K",
+        help="default: 1, unless the team is large",
+    )
+    report = command(
+        "report", "report:report", "draw a recorded run again, or overlay several", as_json
+    )
+    report.add_argument("folders", nargs="+", metavar="DIR")
+    report.add_argument(
+        "--out", metavar="FILE", help="default: report.html or comparison.html in the first DIR"
+    )
+    report.add_argument(
+        "--figures", metavar="DIR", help="also save each figure there, as PNG and PDF"
+    )
+    paper = command("paper", "report:paper", "draw the figures of Tang and Yi's paper", as_json)
+    paper.add_argument("--out", metavar="DIR", default="figures", help="default: figures")
+    split = command(
+        "split",
+        "split:split",
+        "write a file for each robot, with only its own cost",
+        scenario,
+        as_json,
+    )
+    split.add_argument("--out", metavar="DIR", required=True)
+
+    robot = command("robot", "nodes:robot", "run robot nodes until stopped", scenario, clock)
+    robot.add_argument(
+        "--agent",
+        type=_agents,
+        action="extend",
+        required=True,
+        metavar="I",
+        help="a number from 1, or a range such as 1-10; may be repeated",
+    )
+    plant = command(
+        "plant", "nodes:plant", "run the simulated bodies until stopped", scenario, clock
+    )
+    plant.add_argument(
+        "--wait-for-team",
+        action="store_true",
+        help="start once the robots and the monitor are there",
+    )
+    command(
+        "proximity", "nodes:proximity", "tell each robot who is near, for safety", scenario, clock
+    )
+    monitor = command(
+        "monitor",
+        "nodes:monitor",
+        "record a running team and draw it for rviz",
+        scenario,
+        clock,
+        folder,
+    )
+    monitor.add_argument(
+        "--plant",
+        action=argparse.BooleanOptionalAction,
+        help="whether the simulated plant runs (default: if the file has one)",
+    )
+    # Between a team's own processes: record beside the scenario file; leave the report to run.
+    monitor.add_argument("--in-place", action="store_true", help=argparse.SUPPRESS)
+    monitor.add_argument("--no-report", action="store_true", help=argparse.SUPPRESS)
+    return parser

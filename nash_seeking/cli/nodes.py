@@ -1,0 +1,108 @@
+"""nash-seeking robot, plant, proximity and monitor. Each imports only what its node needs."""
+
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from nash_seeking.errors import InputError
+from nash_seeking.record.folder import RunFolder
+from nash_seeking.ros.environment import require_ros
+from nash_seeking.scenario.document import parse_overrides
+from nash_seeking.scenario.load import load_agents
+from nash_seeking.scenario.model import Scenario
+
+
+def _load(options: Namespace, numbers: list[int] | None = None) -> Scenario:
+    scenario = load_agents(options.scenario, parse_overrides(options.set), numbers)
+    require_ros()
+    return scenario
+
+
+def robot(options: Namespace) -> int:
+    scenario = _load(options, options.agent)
+    if not scenario.is_tuned:
+        scenario = replace(_tuned_from_whole_file(options), agents=scenario.agents)
+    from nash_seeking.ros.host import host
+    from nash_seeking.ros.robot_node import RobotNode
+
+    lockstep = options.clock == "lockstep"
+    host(
+        lambda: [RobotNode(scenario, agent, lockstep) for agent in scenario.agents],
+        options.ros_args,
+        options.stop,
+    )
+    return 0
+
+
+def _tuned_from_whole_file(options: Namespace) -> Scenario:
+    from nash_seeking.analysis.preparation import prepare
+
+    try:
+        whole = _load(options)
+    except InputError as error:
+        raise InputError(
+            f"auto gains need the whole scenario ({error}). Give numbers for them, or write this "
+            "robot's file with nash-seeking split"
+        ) from None
+    return prepare(whole, simulated=False).scenario
+
+
+def plant(options: Namespace) -> int:
+    scenario = _load(options)
+    from nash_seeking.ros.host import host
+    from nash_seeking.ros.plant_node import PlantNode
+
+    lockstep = options.clock == "lockstep"
+    host(
+        lambda: [PlantNode(scenario, lockstep, options.wait_for_team)],
+        options.ros_args,
+        options.stop,
+    )
+    return 0
+
+
+def proximity(options: Namespace) -> int:
+    scenario = _load(options)
+    from nash_seeking.ros.host import host
+    from nash_seeking.ros.proximity_node import ProximityNode
+
+    host(
+        lambda: [ProximityNode(scenario, options.clock == "lockstep")],
+        options.ros_args,
+        options.stop,
+    )
+    return 0
+
+
+def monitor(options: Namespace) -> int:
+    scenario = _load(options)
+    from nash_seeking.analysis.preparation import prepare
+    from nash_seeking.record.recording import read_trajectory
+    from nash_seeking.results import conclude
+    from nash_seeking.ros.host import host
+    from nash_seeking.ros.monitor_node import MonitorNode
+
+    simulated = options.plant
+    if simulated is None:
+        simulated = any(agent.plant.declared for agent in scenario.agents)
+    prepared = prepare(scenario, simulated)
+    if options.in_place:
+        folder = RunFolder(Path(options.scenario).parent)
+    else:
+        folder = RunFolder.create(options.out, prepared.scenario, options.overwrite)
+    lockstep = options.clock == "lockstep"
+    (node,) = host(
+        lambda: [MonitorNode(prepared, folder, lockstep, simulated)], options.ros_args, options.stop
+    )
+    if not node.sample_count:
+        return 0
+    run = conclude(
+        prepared, read_trajectory(folder.trajectory, scenario.size), node.failure, folder
+    )
+    if options.no_report:
+        return 1 if node.failure else 0
+    from nash_seeking.cli.ending import finish
+
+    options.json = False
+    finish(run, options)
+    return 1 if node.failure else 0

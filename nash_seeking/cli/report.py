@@ -1,0 +1,33 @@
+"""nash-seeking report and paper"""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from nash_seeking.cli.output import say
+from nash_seeking.report.page import write_report
+from nash_seeking.report.paper import draw_paper_figures
+from nash_seeking.report.words import headline
+from nash_seeking.results import load_run
+
+
+def report(options: Namespace) -> int:
+    with options.stop.at_once():
+        runs = [load_run(folder) for folder in options.folders]
+        page = write_report(runs, options.out, figures=options.figures)
+    if options.json:
+        print(json.dumps({"report": str(page), "figures": options.figures}))
+        return 0
+    for run in runs:
+        say(f"{run.folder}: {headline(run)}")
+    say(f"Report: {page}")
+    if options.figures:
+        say(f"Figures: {options.figures}")
+    return 0
+
+
+def paper(options: Namespace) -> int:
+    with options.stop.at_once():
+        files = [str(path) for path in draw_paper_figures(Path(options.out))]
+    print(json.dumps({"figures": files}) if options.json else "\n".join(files))
+    return 0

@@ -1,0 +1,47 @@
+"""nash-seeking run"""
+
+import json
+import sys
+from argparse import Namespace
+
+from nash_seeking.analysis.preparation import prepare
+from nash_seeking.cli.ending import finish
+from nash_seeking.cli.output import warn
+from nash_seeking.errors import InputError, RunError
+from nash_seeking.record.folder import RunFolder
+from nash_seeking.record.recording import read_trajectory
+from nash_seeking.results import conclude
+from nash_seeking.ros.environment import chosen_domain, claim_domain, loopback_only, require_ros
+from nash_seeking.ros.supervisor import supervise
+from nash_seeking.ros.team import TeamOptions, team_processes
+from nash_seeking.scenario.document import parse_overrides
+from nash_seeking.scenario.load import load_scenario
+
+
+def run(options: Namespace) -> int:
+    team = TeamOptions(options.clock, not options.no_plant, options.robots_per_process)
+    team.validate()
+    with options.stop.at_once():
+        scenario = load_scenario(options.scenario, parse_overrides(options.set))
+        require_ros()
+        prepared = prepare(scenario, simulated=team.plant)
+        warn(prepared.warnings())
+    # Robots that are not ours are where ROS would look for them; a simulated team can move.
+    domain = claim_domain(chosen_domain() if team.plant else chosen_domain() or 0)
+    variables = {"ROS_DOMAIN_ID": str(domain)} | (loopback_only() if team.plant else {})
+    folder = RunFolder.create(options.out, prepared.scenario, options.overwrite)
+    processes = team_processes(prepared.scenario, folder, team)
+    processes[0].arguments.append("--no-report")
+    for process in processes:
+        process.arguments.extend(options.ros_args)
+    print(f"Starting {len(processes)} processes in ROS domain {domain}.", file=sys.stderr)
+    failure = supervise(processes, folder.path, variables, options.stop)
+    if folder.summary.exists():  # the monitor knows more about a divergence than its exit status
+        failure = json.loads(folder.summary.read_text())["failure"] or failure
+    try:
+        recording = read_trajectory(folder.trajectory, scenario.size)
+    except InputError as error:
+        if options.stop:
+            raise KeyboardInterrupt from None
+        raise RunError(failure or str(error)) from None
+    return finish(conclude(prepared, recording, failure, folder), options)

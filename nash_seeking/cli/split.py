@@ -1,0 +1,35 @@
+"""nash-seeking split"""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from nash_seeking.analysis.preparation import prepare
+from nash_seeking.cli.output import warn
+from nash_seeking.errors import InputError
+from nash_seeking.scenario.document import parse_overrides
+from nash_seeking.scenario.load import load_scenario
+from nash_seeking.scenario.save import resolved_text, robot_text
+
+
+def split(options: Namespace) -> int:
+    with options.stop.at_once():
+        scenario = load_scenario(options.scenario, parse_overrides(options.set))
+        prepared = prepare(scenario, simulated=False)
+        warn(prepared.warnings())
+    folder = Path(options.out)
+    # No robot's name has a hyphen, so this cannot be the name of a robot's file.
+    texts = {folder / "whole-team.yaml": resolved_text(prepared.scenario)}
+    for agent in scenario.agents:
+        texts[folder / f"{agent.name}.yaml"] = robot_text(prepared.scenario, agent.number)
+    if taken := next((path for path in texts if path.exists()), None):
+        raise InputError(f"{taken} exists; choose another folder, or remove it")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, text in texts.items():
+            path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    files = [str(path) for path in texts]
+    print(json.dumps({"files": files}) if options.json else "\n".join(files))
+    return 0

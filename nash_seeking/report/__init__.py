@@ -1,0 +1,1 @@
+"""Runs as figures, as an offline page and in words."""

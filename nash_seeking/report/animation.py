@@ -1,0 +1,58 @@
+"""The data that animation.js plays."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nash_seeking.arrays import Array
+from nash_seeking.palette import agent_colour
+from nash_seeking.report.drawing import Shown
+from nash_seeking.report.maps import bound_edges
+
+_MOST_POSITIONS = 60_000
+_MOST_FRAMES = 900
+
+
+def animation_data(shown: Sequence[Shown]) -> str | None:
+    """JSON that is safe inside a script element, or None for a team on a line."""
+    dimension = min(3, *(item.run.scenario.dimension for item in shown))
+    if dimension < 2:
+        return None
+    everything = np.vstack(
+        [item.run.outputs[..., :dimension].reshape(-1, dimension) for item in shown]
+    )
+    edges = [bound_edges(item.run, dimension) for item in shown]
+    everything = np.vstack([everything, *(part.reshape(-1, dimension) for part in edges)])
+    lower, upper = everything.min(axis=0), everything.max(axis=0)
+    digits = 4 - int(np.floor(np.log10((upper - lower).max() or 1.0)))
+
+    def listed(points: Array) -> Any:
+        return np.round(np.nan_to_num(points[..., :dimension]), digits).tolist()
+
+    runs = []
+    for item, bounds in zip(shown, edges, strict=True):
+        run, scenario, safety = item.run, item.run.scenario, item.run.scenario.safety
+        count = min(len(run.times), _MOST_FRAMES, max(_MOST_POSITIONS // scenario.size, 10))
+        frames = np.linspace(0, len(run.times) - 1, count).round().astype(int)
+        few = not item.is_large
+        links = np.stack((scenario.graph.senders, scenario.graph.receivers), axis=1)
+        runs.append(
+            {
+                "times": run.times[frames].tolist(),
+                "outputs": listed(run.outputs[frames]),
+                "strategies": listed(run.strategies[frames]) if few else None,
+                "equilibrium": [] if run.equilibrium is None else listed(run.equilibrium),
+                "names": scenario.names if few and len(shown) == 1 else None,
+                "colours": [item.colour or agent_colour(k) for k in range(scenario.size)],
+                "links": links.tolist() if few else [],
+                "bounds": listed(bounds),
+                "obstacles": list(zip(listed(safety.centers), safety.radii.tolist(), strict=True))
+                if safety
+                else [],
+                "safetyRadius": safety.min_distance / 2 if safety else 0,
+            }
+        )
+    data = {"lower": lower.tolist(), "upper": upper.tolist(), "runs": runs}
+    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")

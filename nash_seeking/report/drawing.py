@@ -1,0 +1,127 @@
+"""What all figures share. They are drawn without pyplot, so no display or global state is used."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from nash_seeking.arrays import Array
+from nash_seeking.palette import agent_colour
+from nash_seeking.results import Run
+
+NAMED_UP_TO = 12  # agents; a larger team is drawn as a sample of them inside its envelope
+_SAMPLE = 40
+_MOST_POINTS = 4000
+
+
+class Shown(NamedTuple):
+    """A run in a figure. Alone it is coloured by agent; among others, as a whole."""
+
+    run: Run
+    label: str
+    colour: str | None
+
+    @property
+    def is_large(self) -> bool:
+        return self.run.scenario.size > NAMED_UP_TO
+
+    @property
+    def agents(self) -> list[int]:
+        size = self.run.scenario.size
+        return (
+            np.unique(np.linspace(0, size - 1, _SAMPLE).astype(int)).tolist()
+            if size > _SAMPLE
+            else list(range(size))
+        )
+
+    @property
+    def samples(self) -> Array:
+        """Which samples are drawn: all, unless the run is very long."""
+        count = len(self.run.times)
+        return np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(int))
+
+    def style(self, agent: int) -> dict[str, Any]:
+        thin = {"linewidth": 0.6, "alpha": 0.7} if self.is_large else {"linewidth": 1.2}
+        return {"color": self.colour or agent_colour(agent), **thin}
+
+
+Drawing = Callable[[Sequence[Shown]], Figure | None]
+
+
+def showing(runs: Sequence[Run]) -> list[Shown]:
+    labels = [run.folder.resolve().name if run.folder else run.summary["name"] for run in runs]
+    if len(set(labels)) < len(labels):
+        labels = [f"{k}: {label}" for k, label in enumerate(labels, start=1)]
+    return [
+        Shown(run, label, agent_colour(k) if len(runs) > 1 else None)
+        for k, (run, label) in enumerate(zip(runs, labels, strict=True))
+    ]
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics."""
+    return (text if len(text) <= 48 else text[:45] + "...").replace("$", r"\$")
+
+
+def panels(count: int, columns: int = 1) -> tuple[Figure, list[Axes]]:
+    """Plots over time, with room for the legend on the right."""
+    rows = -(-count // columns)
+    height = 1.4 + 2.0 * rows
+    figure = Figure(figsize=(8, height))
+    grid = figure.subplots(rows, columns, squeeze=False).ravel().tolist()
+    figure.subplots_adjust(0.1, 0.6 / height, 0.8, 1 - 0.35 / height, wspace=0.3, hspace=0.4)
+    for unused in grid[count:]:
+        unused.remove()
+    for axes in grid[:count]:
+        axes.grid(alpha=0.25)
+        axes.margins(x=0)
+    for axes in grid[:count][-columns:]:
+        axes.set_xlabel("time (s)")
+    return figure, grid[:count]
+
+
+def add_legend(
+    figure: Figure, shown: Sequence[Shown], extras: Iterable[tuple[str, dict[str, Any]]] = ()
+) -> None:
+    first = shown[0]
+    entries: list[tuple[str, dict[str, Any]]]
+    if len(shown) > 1:
+        entries = [(item.label, {"color": item.colour}) for item in shown]
+    elif first.is_large:
+        entries = [
+            (f"{len(first.agents)} of {first.run.scenario.size} agents", {"color": agent_colour(0)})
+        ]
+    else:
+        entries = [
+            (name, {"color": agent_colour(k)}) for k, name in enumerate(first.run.scenario.names)
+        ]
+    entries += [(label, {"color": "0.3", **style}) for label, style in extras]
+    figure.legend(
+        [Line2D([], [], **style) for _, style in entries],
+        [" " + literal(label) for label, _ in entries],  # a leading underscore would hide it
+        loc="center left",
+        bbox_to_anchor=(0.805, 0.5),
+        frameon=False,
+        fontsize=8,
+        handlelength=1.6,
+        handletextpad=0.3,
+    )
+
+
+def save(figure: Figure, target: Path | BinaryIO, kind: str, dpi: int) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a glyph that the font lacks is no reason to fail
+        figure.savefig(target, format=kind, dpi=dpi)
+
+
+def export(figure: Figure, folder: Path, name: str) -> list[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"{name}.png", folder / f"{name}.pdf"]
+    for path in paths:
+        save(figure, path, path.suffix[1:], dpi=200)
+    return paths

@@ -1,0 +1,173 @@
+"""Figures of the plane or of space: the paths, and the graph."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch
+
+from nash_seeking.arrays import Array
+from nash_seeking.geometry import box_edges
+from nash_seeking.palette import agent_colour
+from nash_seeking.report.drawing import Shown, add_legend
+from nash_seeking.results import Run
+
+_NUMBERED_UP_TO = 40
+_MOST_LINKS = 5000
+
+
+def bound_edges(run: Run, dimension: int) -> Array:
+    agents = run.scenario.agents
+    lower, upper = np.array([[a.lower, a.upper] for a in agents]).transpose(1, 0, 2)[
+        ..., :dimension
+    ]
+    return box_edges(lower, upper, far=1.2 * abs(run.outputs).max())
+
+
+def paths(shown: Sequence[Shown]) -> Figure | None:
+    dimension = min(3, *(item.run.scenario.dimension for item in shown))
+    if dimension < 2:
+        return None
+    figure = Figure(figsize=(8, 6.2))
+    axes: Any = figure.add_axes(
+        (0.09, 0.08, 0.7, 0.89), projection="3d" if dimension == 3 else None
+    )
+    extras: dict[str, dict[str, Any]] = {}
+    for item in shown:
+        run = item.run
+        outputs, size = run.outputs[item.samples][..., :dimension], 10 if item.is_large else 50
+        colours = [item.colour or agent_colour(k) for k in range(run.scenario.size)]
+        for k in item.agents:
+            axes.plot(*outputs[:, k].T, **item.style(k))
+        axes.scatter(
+            *outputs[0, item.agents].T, marker="x", s=size, c=[colours[k] for k in item.agents]
+        )
+        axes.scatter(*outputs[-1].T, s=size / 4, c=colours, linewidths=0)
+        extras |= {
+            "start": {"marker": "x", "linestyle": ""},
+            "end": {"marker": ".", "linestyle": ""},
+        }
+        if run.equilibrium is not None:
+            goals = run.equilibrium[:, :dimension].T
+            axes.scatter(
+                *goals,
+                s=2 * size,
+                facecolors=[(0, 0, 0, 0)],
+                edgecolors=colours,
+                linewidths=0.5 + size / 80,
+            )
+            extras["equilibrium"] = {"marker": "o", "fillstyle": "none", "linestyle": ""}
+        for edge in bound_edges(run, dimension):
+            axes.plot(*edge.T, color="0.3", linestyle=":")
+            extras["bounds"] = {"linestyle": ":"}
+        extras |= _draw_safety(axes, run, dimension, colours)
+    axes.set(**{f"{name}label": f"y[{c}]" for c, name in enumerate("xyz"[:dimension])})
+    if dimension == 2:
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.grid(alpha=0.25)
+    else:
+        axes.set_box_aspect(
+            [np.ptp(limits) for limits in (axes.get_xlim(), axes.get_ylim(), axes.get_zlim())]
+        )
+    add_legend(figure, shown, extras.items())
+    return figure
+
+
+def _draw_safety(axes: Any, run: Run, dimension: int, colours: list[str]) -> dict[str, Any]:
+    safety = run.scenario.safety
+    if not safety:
+        return {}
+    balls = [(c, r, "0.5", True) for c, r in zip(safety.centers, safety.radii, strict=True)]
+    balls += [
+        (y, safety.min_distance / 2, c, False)
+        for y, c in zip(run.outputs[-1, :200], colours, strict=False)
+    ]
+    azimuth, polar = np.meshgrid(np.linspace(0, 2 * np.pi, 17), np.linspace(0, np.pi, 9))
+    sphere = np.array(
+        [np.cos(azimuth) * np.sin(polar), np.sin(azimuth) * np.sin(polar), np.cos(polar)]
+    )
+    for center, radius, colour, solid in balls:
+        if dimension == 2:
+            axes.add_patch(
+                Circle(
+                    center[:2],
+                    radius,
+                    color=colour,
+                    fill=solid,
+                    alpha=0.5,
+                    linestyle="-" if solid else "--",
+                )
+            )
+        else:
+            surface = center[:3, None, None] + radius * sphere
+            axes.plot_surface(*surface, color=colour, alpha=0.5 if solid else 0.12)
+    legend: dict[str, Any] = {"safety radius": {"linestyle": "--", "linewidth": 0.8}}
+    if len(safety.radii):
+        legend["obstacle"] = {"marker": "o", "linestyle": "", "color": "0.7", "markersize": 9}
+    return legend
+
+
+def graph(shown: Sequence[Shown]) -> Figure:
+    """The first run's. Arrows point from who speaks to who hears."""
+    links = shown[0].run.scenario.graph
+    figure = Figure(figsize=(8, 5))
+    axes: Any = figure.add_axes(
+        (0.02, 0.02, 0.96, 0.9), aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15)
+    )
+    axes.set_axis_off()
+    angles = np.pi / 2 - 2 * np.pi * np.arange(links.size) / links.size
+    places = np.stack((np.cos(angles), np.sin(angles)), axis=1)
+    weights = dict(
+        zip(
+            zip(links.senders.tolist(), links.receivers.tolist(), strict=True),
+            links.weights,
+            strict=True,
+        )
+    )
+    heard = np.bincount(links.receivers, minlength=links.size)
+    degrees = " to ".join(dict.fromkeys((str(heard.min()), str(heard.max()))))
+    axes.set_title(f"{links.size} agents, each of which hears {degrees}", fontsize=10)
+    colours = [agent_colour(k) for k in range(links.size)]
+    if links.size > _NUMBERED_UP_TO or len(weights) > 200:
+        pairs = np.array(list(weights))[:: 1 + len(weights) // _MOST_LINKS]
+        axes.add_collection(
+            LineCollection(
+                places[pairs], color="0.3", linewidth=0.3, alpha=min(1, max(0.03, 150 / len(pairs)))
+            )
+        )
+        axes.scatter(*places.T, s=4, c=colours, zorder=2)
+        return figure
+    for (sender, receiver), weight in weights.items():
+        mutual = weights.get((receiver, sender)) == weight
+        if mutual and sender > receiver:
+            continue
+        a, b = places[sender], places[receiver]
+        bend = 0.15 * ((receiver, sender) in weights and not mutual)
+        axes.add_patch(
+            FancyArrowPatch(
+                a,
+                b,
+                arrowstyle="<|-|>" if mutual else "-|>",
+                connectionstyle=f"arc3,rad={bend}",
+                mutation_scale=12,
+                shrinkA=13,
+                shrinkB=13,
+                color="0.35",
+            )
+        )
+        if weight != 1:
+            middle = (a + b) / 2 + bend / 2 * np.array([(b - a)[1], (a - b)[0]])
+            axes.text(
+                *middle,
+                f"{weight:g}",
+                fontsize=8,
+                ha="center",
+                va="center",
+                backgroundcolor="white",
+            )
+    axes.scatter(*places.T, s=420, c=colours, zorder=2)
+    for k, place in enumerate(places):
+        axes.text(*place, str(k + 1), color="white", weight="bold", ha="center", va="center")
+    return figure

@@ -1,0 +1,162 @@
+"""Figures over time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nash_seeking.analysis.summary import limit_sums
+from nash_seeking.arrays import Array
+from nash_seeking.plant.proximity import nearest_distances
+from nash_seeking.report.drawing import Shown, add_legend, literal, panels
+
+_MOST_COMPONENTS = 3
+_MOST_TERMS = 8
+_DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8}
+_DOTTED: dict[str, Any] = {"linestyle": ":", "linewidth": 1.0}
+
+
+def _curves(axes: Axes, item: Shown, values: Array, agents: Sequence[int] | None = None) -> None:
+    """``values`` is (samples, N)."""
+    times, values = item.run.times[item.samples], values[item.samples]
+    if item.is_large and agents is None:
+        band = values.min(axis=1), values.max(axis=1)
+        axes.fill_between(times, *band, color=item.colour or "0.5", alpha=0.15, linewidth=0)
+    for k in item.agents if agents is None else agents:
+        axes.plot(times, values[:, k], **item.style(k))
+    _shade_pauses(axes, item)
+
+
+def _shade_pauses(axes: Axes, item: Shown) -> None:
+    events, end = item.run.scenario.events, item.run.times[-1]
+    for (start, on), (until, _) in zip(events, [*events[1:], (end, True)], strict=False):
+        if not on and start < end:
+            axes.axvspan(start, min(until, end), color="0.93", zorder=0)
+
+
+def _by_component(shown: Sequence[Shown], field: str, label: str, goals: bool) -> Figure:
+    count = min(max(item.run.scenario.dimension for item in shown), _MOST_COMPONENTS)
+    figure, grid = panels(count)
+    extras = {}
+    for item in shown:
+        run = item.run
+        for c, axes in enumerate(grid[: run.scenario.dimension]):
+            axes.set_ylabel(label if count == 1 else f"{label}[{c}]")
+            _curves(axes, item, run.recording[field][..., c])
+            if not goals:
+                continue
+            if run.equilibrium is not None and not item.is_large:
+                extras["equilibrium"] = _DASHED
+                for k in item.agents:
+                    axes.axhline(run.equilibrium[k, c], **item.style(k) | _DASHED)
+            agents = [run.scenario.agents[k] for k in item.agents]
+            for bound in {b for a in agents for b in (a.lower[c], a.upper[c]) if np.isfinite(b)}:
+                extras["bound"] = _DOTTED
+                axes.axhline(bound, color="0.3", **_DOTTED)
+    add_legend(figure, shown, extras.items())
+    return figure
+
+
+def outputs(shown: Sequence[Shown]) -> Figure:
+    return _by_component(shown, "y", "output y", goals=True)
+
+
+def strategies(shown: Sequence[Shown]) -> Figure:
+    return _by_component(shown, "z", "virtual player z", goals=True)
+
+
+def inputs(shown: Sequence[Shown]) -> Figure:
+    return _by_component(shown, "u", "input u", goals=False)
+
+
+def errors(shown: Sequence[Shown]) -> Figure | None:
+    known = [(item, item.run.errors) for item in shown if item.run.errors is not None]
+    if not known:
+        return None
+    figure, (axes,) = panels(1)
+    axes.set_yscale("log")
+    axes.set_ylabel("distance from the equilibrium" if len(shown) == 1 else "largest distance")
+    for item, distance in known:
+        assert distance is not None
+        distance = np.maximum(distance, 1e-16)
+        if len(shown) == 1:
+            _curves(axes, item, distance)
+        else:
+            axes.plot(item.run.times, distance.max(axis=1), color=item.colour)
+        axes.axhline(item.run.summary["tolerance"], color="0.3", **_DASHED)
+    add_legend(figure, shown, [("tolerance", _DASHED)])
+    return figure
+
+
+def parameters(shown: Sequence[Shown]) -> Figure | None:
+    count = min(max(item.run.theta_hat.shape[2] for item in shown), _MOST_TERMS)
+    if not count:
+        return None
+    figure, grid = panels(count, 2 if count > 1 else 1)
+    extras = {}
+    for item in shown:
+        terms, truths = item.run.summary["parameters"], item.run.summary["theta_true"]
+        for term, axes in enumerate(grid):
+            owners = [
+                k
+                for k in item.agents
+                if term < item.run.theta_hat.shape[2] and (term < len(terms[k]) or not any(terms))
+            ]
+            labels = {terms[k][term]["term"] for k in owners if terms[k]}
+            name = f": {literal(labels.pop())}" if len(labels) == 1 else ""
+            if owners:
+                axes.set_title(f"estimate {term + 1}{name}", fontsize=9)
+            for c in range(min(item.run.scenario.dimension, _MOST_COMPONENTS) if owners else 0):
+                _curves(axes, item, item.run.theta_hat[:, :, term, c], owners)
+            for truth in {
+                round(v, 9) for k in owners if truths[k] for v in truths[k][term][:_MOST_COMPONENTS]
+            }:
+                extras["truth"] = _DASHED
+                axes.axhline(truth, color="0.3", **_DASHED)
+    add_legend(figure, shown, extras.items())
+    return figure
+
+
+def shared_limits(shown: Sequence[Shown]) -> Figure | None:
+    count = min(max(len(item.run.scenario.constraints) for item in shown), _MOST_TERMS // 2)
+    if not count:
+        return None
+    figure, grid = panels(2 * count, 2)
+    for item in shown:
+        scenario = item.run.scenario
+        sums = limit_sums(scenario, item.run.outputs) if scenario.constraints else np.empty(0)
+        for k, limit in enumerate(scenario.constraints[:count]):
+            total, price = grid[2 * k], grid[2 * k + 1]
+            total.plot(item.run.times, sums[:, k], color=item.colour or "0.1")
+            total.axhline(limit.at_most, color="0.3", **_DASHED)
+            over = np.fmax(sums[:, k], limit.at_most)
+            total.fill_between(
+                item.run.times, limit.at_most, over, color="#d62728", alpha=0.3, linewidth=0
+            )
+            total.set_title(literal(limit.name), fontsize=9)
+            _curves(price, item, item.run.recording["multiplier"][..., k])
+            price.set_title("its multiplier", fontsize=9)
+    add_legend(figure, shown, [("limit", _DASHED)])
+    return figure
+
+
+def separation(shown: Sequence[Shown]) -> Figure | None:
+    guarded = [
+        (i, i.run.scenario.safety)
+        for i in shown
+        if i.run.scenario.safety and i.run.scenario.size > 1
+    ]
+    if not guarded:
+        return None
+    figure, (axes,) = panels(1)
+    for item, safety in guarded:
+        assert safety is not None
+        nearest = np.array([nearest_distances(sample) for sample in item.run.outputs])
+        _curves(axes, item, nearest)
+        axes.axhline(safety.min_distance, color="0.3", **_DASHED)
+    axes.set_ylabel("distance to the nearest robot")
+    axes.set_ylim(bottom=0)
+    add_legend(figure, shown, [("min_distance", _DASHED)])
+    return figure

@@ -1,0 +1,87 @@
+"""A run in sentences and table rows, for the terminal and for the page."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from nash_seeking.results import Run
+
+MOST_ROWS = 20
+AGENT_HEADER = ("Agent", "Final output", "Equilibrium", "Distance")
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    return "none" if value is None else f"{value:.{digits}g}"
+
+
+def vector(values: Iterable[float]) -> str:
+    parts = [
+        f"{round(value, 4) + 0.0:.4f}" if abs(value) < 1e6 else f"{value:.4g}" for value in values
+    ]
+    return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
+
+
+def headline(run: Run) -> str:
+    summary = run.summary
+    error, end = number(summary["final_error"]), f"{summary['time']:g} s"
+    if summary["failure"]:
+        return f"Failed after {end}: {summary['failure']}"
+    stopped = f"Stopped early, at {end}. " if summary["status"] == "interrupted" else ""
+    if summary["equilibrium"] is None:
+        return f"{stopped}Ran for {end}. The equilibrium is not known."
+    if summary["settling_time"] is None:
+        return (
+            f"{stopped}Not settled: after {end} the farthest agent is {error} from its "
+            f"equilibrium, and the tolerance is {summary['tolerance']:g}."
+        )
+    return (
+        f"{stopped}Settled: all agents stay within {summary['tolerance']:g} of the equilibrium "
+        f"from {summary['settling_time']:g} s on, and end within {error}."
+    )
+
+
+def remarks(run: Run) -> Iterator[str]:
+    summary, safety = run.summary, run.scenario.safety
+    for limit in summary["constraints"]:
+        yield (
+            f"Limit '{limit['name']}': the sum ends at {number(limit['final_sum'], 6)} of "
+            f"{limit['at_most']:g}, and passed it by at most {number(limit['largest_excess'])}."
+        )
+    if safety and summary["min_separation"] is not None:
+        broken = ", which was NOT kept" * (summary["min_separation"] < safety.min_distance)
+        yield (
+            f"The closest approach was {number(summary['min_separation'])}; "
+            f"min_distance is {safety.min_distance:g}{broken}."
+        )
+    if summary["braked_ticks"]:
+        yield f"In {summary['braked_ticks']} tick(s) a robot had no safe command, and braked."
+    verdicts = [term for agent in summary["parameters"] for term in agent]
+    if doubts := [term for term in verdicts if not term["trusted"]]:
+        reasons = dict.fromkeys(f"{term['term']}: {term['reason']}" for term in doubts)
+        yield (
+            f"{len(doubts)} of {len(verdicts)} parameter estimates cannot be trusted "
+            f"({'; '.join(list(reasons)[:4])})."
+        )
+    elif verdicts:
+        yield f"All {len(verdicts)} parameter estimates were excited and have settled."
+
+
+def shown_agents(run: Run) -> list[int]:
+    """All agents of a small team; of a large one, those farthest from their equilibrium."""
+    errors = run.errors
+    if errors is None or run.scenario.size <= MOST_ROWS:
+        return list(range(min(run.scenario.size, MOST_ROWS)))
+    return sorted(np.argsort(-errors[-1])[:MOST_ROWS].tolist())
+
+
+def agent_rows(run: Run) -> Iterator[tuple[str, ...]]:
+    target, errors = run.equilibrium, run.errors
+    for k in shown_agents(run):
+        known = (
+            ("", "")
+            if target is None or errors is None
+            else (vector(target[k]), f"{errors[-1, k]:.2e}")
+        )
+        yield run.scenario.names[k], vector(run.outputs[-1, k]), *known
+    if (more := run.scenario.size - MOST_ROWS) > 0:
+        yield f"and {more} more", "", "", "" if target is None else "all nearer"

@@ -1,0 +1,51 @@
+"""Whether ROS is there, and a DDS domain that no other run on this machine is using."""
+
+import fcntl
+import os
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+from nash_seeking.errors import InputError
+
+_DOMAINS = range(102)  # above these, DDS ports fall among Linux's ephemeral ones
+
+
+def require_ros() -> None:
+    if find_spec("rclpy") is None:
+        raise InputError(
+            "this command needs ROS 2, and rclpy is not installed. Source your ROS 2 setup file, "
+            'or run pip install ".[ros]" in a clone of nash_seeking. simulate needs neither.'
+        )
+    chosen_domain()
+
+
+def chosen_domain() -> int | None:
+    text = os.environ.get("ROS_DOMAIN_ID", "").strip()
+    if text and not (text.isdecimal() and int(text) <= 232):
+        raise InputError(f"ROS_DOMAIN_ID must be a number from 0 to 232, not '{text}'")
+    return int(text) if text else None
+
+
+def claim_domain(wanted: int | None) -> int:
+    """Lock ``wanted``, or the first free domain, until this process ends."""
+    for domain in _DOMAINS if wanted is None else [wanted]:
+        path = Path(tempfile.gettempdir(), f"nash_seeking-domain-{domain}.lock")
+        # Linux refuses O_CREAT on another user's file in /tmp.
+        lock = os.open(path, os.O_RDONLY | (0 if path.exists() else os.O_CREAT), 0o644)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(lock)
+        else:
+            return domain
+    raise InputError(
+        f"another run on this machine is using ROS domain {domain}, and the two would drive each "
+        "other's robots; wait for it, or set ROS_DOMAIN_ID to another number"
+    )
+
+
+def loopback_only() -> dict[str, str]:
+    if os.environ.get("ROS_DISTRO") == "humble":
+        return {"ROS_LOCALHOST_ONLY": "1"}
+    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}

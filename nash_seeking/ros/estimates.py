@@ -1,0 +1,123 @@
+"""A robot's links: send its estimate, and let only sound estimates into its inbox."""
+
+import hashlib
+import secrets
+from collections import Counter, deque
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import JointState
+
+from nash_seeking.arrays import Array
+from nash_seeking.control.inbox import Inbox
+from nash_seeking.control.link_faults import Losses
+from nash_seeking.ros.messages import estimate_topic, packed, set_stamp, unpacked
+from nash_seeking.ros.team_node import TeamNode
+from nash_seeking.scenario.model import Agent, Scenario
+
+_LARGEST = 1e30  # anything beyond would overflow on its way through the law
+
+
+def team_fingerprint(scenario: Scenario) -> str:
+    """A digest of all that robots must agree on for their messages to mean the same."""
+    graph, seeker = scenario.graph, scenario.seeker
+    shared: list[Any] = [scenario.team, scenario.names, scenario.dimension, seeker.law]
+    shared += [graph.receivers.tolist(), graph.senders.tolist(), graph.weights.tolist()]
+    # An agreement is biased unless all use the same gains.
+    shared += [(limit.at_most, limit.gain) for limit in scenario.constraints]
+    if seeker.law == "aggregate":
+        shared += [seeker.alpha, seeker.mean_rate]
+    return hashlib.sha256(repr(shared).encode()).hexdigest()[:16]
+
+
+class Links:
+    """A message holds the estimate in ``position``, the team in ``header.frame_id``, and in
+    ``effort`` a number drawn at each start of the sender and a count of its messages since.
+    """
+
+    def __init__(self, node: TeamNode, agent: Agent, width: int) -> None:
+        scenario = node.scenario
+        self._node = node
+        self._width = width
+        self._team = team_fingerprint(scenario)
+        self.inbox = Inbox(scenario, [agent], width)
+        self.mailboxes = [
+            node.mailbox(JointState, estimate_topic(scenario.names[j]), scenario.names[j])
+            for j in self.inbox.senders
+        ]
+        self.dropped: Counter[tuple[str, str]] = Counter()
+        self._publisher = node.outlet(JointState, estimate_topic(agent.name))
+        self._message = JointState()
+        self._message.header.frame_id = self._team
+        self._session, self._sent = float(secrets.randbits(48)), 0
+        self._latest = [(-1.0, 0.0)] * len(self.mailboxes)
+        self._ended_sessions: list[deque[float]] = [deque(maxlen=8) for _ in self.mailboxes]
+        self._late_streaks = [((-1.0, 0.0), 0)] * len(self.mailboxes)
+        faults = scenario.links
+        self._losses = Losses(scenario, self.inbox) if faults.loss or faults.partitions else None
+        self._under_way: deque[tuple[int, int, int, Array]] = deque()
+
+    def send(self, values: Array, now: float) -> None:
+        self._sent += 1
+        set_stamp(self._message.header, now)
+        self._message.position = packed(values)
+        self._message.effort = packed(np.array((self._session, self._sent)))
+        self._publisher.publish(self._message)
+
+    def receive(self, time: float) -> None:
+        """Fill the inbox for this tick, through the loss and delay that the scenario emulates."""
+        node = self._node
+        due = node.ticks + node.scenario.delay_ticks
+        for link, mailbox in enumerate(self.mailboxes if node.ticks or not node.lockstep else ()):
+            for message in mailbox.collect(one_only=node.lockstep):
+                values = unpacked(message.position)
+                if reason := self._fault(link, message, values):
+                    self._drop(mailbox.sender, reason)
+                else:
+                    self._under_way.append((due, link, int(message.effort[1]), values))
+        arrived = np.zeros(len(self.mailboxes), dtype=bool)
+        while self._under_way and self._under_way[0][0] <= node.ticks:
+            _, link, count, values = self._under_way.popleft()
+            if self._losses is None or self._losses.delivered(count, time)[link]:
+                self.inbox.messages[link] = values
+                arrived[link] = True
+        self.inbox.tick(arrived)
+
+    def silent(self) -> list[str]:
+        return [
+            box.sender
+            for box, live in zip(self.mailboxes, self.inbox.live, strict=True)
+            if not live
+        ]
+
+    def _fault(self, link: int, message: Any, values: Array) -> str | None:
+        if len(values) != self._width:
+            return "wrong size"
+        if not np.abs(values).max() < _LARGEST:
+            return "non-finite or huge numbers"
+        if message.header.frame_id != self._team:
+            return "different team"
+        if len(message.effort) != 2 or not all(0 <= n < 2**53 for n in message.effort):
+            return "no sequence number"
+        (session, count), (known, seen) = message.effort, self._latest[link]
+        late = count <= seen if session == known else session in self._ended_sessions[link]
+        if late:
+            # A sender that counts on and on without ever being ahead is the real one, and what
+            # we took for its latest message was a stray. Without this it would be shut out.
+            previous, streak = self._late_streaks[link]
+            streak = streak + 1 if previous[0] == session and previous[1] < count else 0
+            self._late_streaks[link] = (session, count), streak
+            if streak < self._node.scenario.rate + 10:
+                return "out of order"
+        self._late_streaks[link] = (session, count), 0
+        if session != known:
+            self._ended_sessions[link].append(known)
+        self._latest[link] = session, count
+        return None
+
+    def _drop(self, sender: str, reason: str) -> None:
+        self.dropped[sender, reason] += 1
+        self._node.complain(
+            f"{sender} {reason}",
+            f"dropped an estimate from {sender}: {reason} ({self.dropped[sender, reason]} so far)",
+        )

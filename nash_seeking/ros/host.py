@@ -1,0 +1,104 @@
+"""Tick the nodes of one process, on the ROS clock or in lockstep, until asked to stop."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from nash_seeking.errors import InputError
+from nash_seeking.ros.mailbox import wait_for_any
+from nash_seeking.ros.team_node import TeamNode
+from nash_seeking.signals import StopRequest
+
+_SERVE_EVERY = 0.2  # seconds between turns of the executor, which answers parameter services
+_LONGEST_WAIT = 0.05  # so that a request to stop is seen
+_START_UP = 10.0  # seconds more patience before the first tick
+
+AnyNode = TypeVar("AnyNode", bound=TeamNode)
+
+
+def host(
+    make_nodes: Callable[[], Sequence[AnyNode]], ros_arguments: list[str], stop: StopRequest
+) -> Sequence[AnyNode]:
+    try:
+        # rclpy's own handlers would shut ROS down before a robot could send its stop command.
+        rclpy.init(args=ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS could not start: {error}") from None
+    nodes: Sequence[AnyNode] = ()
+    try:
+        nodes = make_nodes()
+        loop = _Loop(nodes, stop)
+        with np.errstate(all="ignore"):
+            if nodes[0].lockstep:
+                loop.in_lockstep()
+            else:
+                loop.on_the_clock()
+    finally:
+        for node in nodes:
+            node.close()
+        for node in nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return nodes
+
+
+class _Loop:
+    def __init__(self, nodes: Sequence[TeamNode], stop: StopRequest) -> None:
+        self._nodes, self._stop = nodes, stop
+        self._executor = SingleThreadedExecutor()
+        self._started = self._served = time.monotonic()
+        for node in nodes:
+            self._executor.add_node(node)
+
+    def on_the_clock(self) -> None:
+        first = self._nodes[0]
+        clock, period, due = first.get_clock(), first.period, 0.0
+        while not self._stop and not first.finished:
+            now = clock.now().nanoseconds / 1e9
+            # A clock that jumped back, or ticks that were missed, start the schedule anew.
+            if not -1.5 * period < now - due < 50 * period:
+                due = now
+            if now >= due - 1e-3 * period and now > 0:
+                for node in self._nodes:
+                    node.tick(now)
+                    node.ticks += 1
+                due += period * max(1, (now - due) // period + 1)
+                self._serve()
+            elif clock.ros_time_is_active:
+                if now == 0 and time.monotonic() - self._started > 2:
+                    first.complain("clock", "use_sim_time is set, but nothing comes on /clock")
+                self._executor.spin_once(timeout_sec=_LONGEST_WAIT)
+            else:
+                time.sleep(min(due - now, _LONGEST_WAIT))
+
+    def in_lockstep(self) -> None:
+        first, moved = self._nodes[0], time.monotonic()
+        while not self._stop and not first.finished:
+            active = [node for node in self._nodes if node.has_ticks_left()]
+            missing = [[box for box in node.awaited() if not box.has_mail()] for node in active]
+            ready = [node for node, boxes in zip(active, missing, strict=True) if not boxes]
+            for node in ready:
+                node.tick(node.ticks / node.scenario.rate)
+                node.ticks += 1
+                moved = time.monotonic()
+            self._serve()
+            if ready:
+                continue
+            if not active:
+                time.sleep(_LONGEST_WAIT)
+                continue
+            # A node needs all of its mailboxes, so waiting on one of them loses no time.
+            wait_for_any(first, [boxes[-1] for boxes in missing], _LONGEST_WAIT)
+            if time.monotonic() - moved > first.patience + _START_UP * (first.ticks <= 1):
+                senders = dict.fromkeys(box.sender for boxes in missing for box in boxes)
+                first.complain("stall", f"lockstep is waiting for {', '.join(senders)}")
+
+    def _serve(self) -> None:
+        if time.monotonic() - self._served > _SERVE_EVERY:
+            self._served = time.monotonic()
+            self._executor.spin_once(timeout_sec=0)

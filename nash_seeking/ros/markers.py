@@ -1,0 +1,70 @@
+"""rviz markers from plain coordinates."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from geometry_msgs.msg import Point
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker
+
+from nash_seeking.arrays import Array
+from nash_seeking.ros.messages import WORLD
+
+Colour = tuple[float, float, float, float]
+
+_ANGLES = np.linspace(0, 2 * np.pi, 25)
+_CIRCLE = np.stack((np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES), axis=1)
+
+
+def point(xyz: Iterable[float]) -> Point:
+    x, y, z = map(float, xyz)
+    return Point(x=x, y=y, z=z)
+
+
+def marker(
+    namespace: str,
+    number: int,
+    kind: int,
+    colour: Colour,
+    scale: Sequence[float],
+    at: Iterable[float] = (0, 0, 0),
+    points: Iterable[Point] = (),
+) -> Marker:
+    """Its stamp is zero, which rviz takes as "now" on either clock."""
+    result = Marker(ns=namespace, id=number, type=kind, action=Marker.ADD, points=list(points))
+    result.header.frame_id = WORLD
+    result.pose.position = point(at)
+    result.pose.orientation.w = 1.0
+    result.scale.x, result.scale.y, result.scale.z = map(float, scale)
+    result.color = ColorRGBA(**dict(zip("rgba", map(float, colour), strict=True)))
+    return result
+
+
+def lines(namespace: str, number: int, colour: Colour, width: float, ends: Array) -> Marker:
+    """``ends`` is (segments, 2, 3)."""
+    points = map(point, ends.reshape(-1, 3).tolist())
+    return marker(namespace, number, Marker.LINE_LIST, colour, (width, 0, 0), points=points)
+
+
+def ring(
+    namespace: str, number: int, colour: Colour, width: float, at: Array, radius: float
+) -> Marker:
+    points = map(point, (radius * _CIRCLE).tolist())
+    return marker(namespace, number, Marker.LINE_STRIP, colour, (width, 0, 0), at, points)
+
+
+def arrow(
+    namespace: str, number: int, colour: Colour, width: float, tail: Array, vector: Array
+) -> Marker:
+    """An arrow too short to have a direction, or of unknown length, is deleted."""
+    if not width < np.linalg.norm(vector) < 1e9:
+        gone = marker(namespace, number, Marker.ARROW, colour, (1, 1, 1))
+        gone.action = Marker.DELETE
+        return gone
+    scale = width, 2.5 * width, min(3 * width, float(np.linalg.norm(vector)) / 2)
+    ends = point(tail), point(tail + vector)
+    return marker(namespace, number, Marker.ARROW, colour, scale, points=ends)
+
+
+def cross_ends(at: Array, size: float) -> Array:
+    return at + size * np.array([[[-1, -1, 0], [1, 1, 0]], [[-1, 1, 0], [1, -1, 0]]])

@@ -1,0 +1,108 @@
+"""The rviz scene of a run."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from geometry_msgs.msg import Point
+from visualization_msgs.msg import Marker, MarkerArray
+
+from nash_seeking.arrays import Array
+from nash_seeking.geometry import box_edges
+from nash_seeking.palette import agent_rgb
+from nash_seeking.ros import markers
+from nash_seeking.ros.markers import Colour, marker
+from nash_seeking.ros.view import frame, in_space
+from nash_seeking.scenario.model import Scenario
+
+_DETAILED_UP_TO = 30  # robots; more get no labels, trails or arrows
+_TRAIL_POINTS = 300
+_GREY = (0.45, 0.45, 0.45, 0.6)
+_TRUE_DISTURBANCE = (0.85, 0.1, 0.1, 0.9)
+_ESTIMATED_DISTURBANCE = (0.1, 0.6, 0.2, 0.9)
+
+
+def _colour(index: int, alpha: float = 1.0) -> Colour:
+    return (*agent_rgb(index), alpha)
+
+
+class Scene:
+    def __init__(self, scenario: Scenario, target: Array | None) -> None:
+        self._scenario, self._target = scenario, target
+        self._fixed: list[Marker] = []
+        detailed = scenario.size if scenario.size <= _DETAILED_UP_TO else 0
+        self._trails: list[deque[Point]] = [deque(maxlen=_TRAIL_POINTS) for _ in range(detailed)]
+        graph = scenario.graph
+        self._links = np.unique(np.sort([graph.senders, graph.receivers], axis=0), axis=1).T
+
+    def update(self, sample: Mapping[str, Array]) -> None:
+        self._sample = sample
+        if not self._fixed:
+            self._extent = frame(sample["y"], self._target)[1]
+            self._unit = self._extent / 70
+            self._fixed = list(self._fixed_markers(self._placed(sample["y"])))
+            self._trail_ends = np.full((self._scenario.size, 3), np.inf)
+        self._positions = self._placed(sample["y"])
+        moved = np.linalg.norm(self._positions - self._trail_ends, axis=1) > self._unit / 2
+        for index in np.flatnonzero(moved[: len(self._trails)]):
+            self._trails[index].append(markers.point(self._positions[index]))
+            self._trail_ends[index] = self._positions[index]
+
+    def markers(self) -> MarkerArray:
+        return MarkerArray(markers=[*self._fixed, *self._moving_markers()])
+
+    def _placed(self, outputs: Array) -> Array:
+        return in_space(outputs, self._extent)
+
+    def _fixed_markers(self, starts: Array) -> Iterator[Marker]:
+        unit, safety = self._unit, self._scenario.safety
+        for k, start in enumerate(starts):
+            yield markers.lines("starts", k, _colour(k), unit / 4, markers.cross_ends(start, unit))
+        for k, goal in enumerate([] if self._target is None else self._placed(self._target)):
+            yield markers.ring("equilibria", k, _colour(k), unit / 5, goal, 1.1 * unit)
+        agents, far = self._scenario.agents, abs(starts).max() + 2 * self._extent
+        lower = self._placed(np.array([agent.lower for agent in agents]))
+        upper = self._placed(np.array([agent.upper for agent in agents]))
+        bounded = any(np.isfinite([a.lower, a.upper]).any() for a in agents)
+        if bounded and len(edges := box_edges(lower, upper, far)):
+            yield markers.lines("bounds", 0, _GREY, unit / 3, edges)
+        if safety:
+            for k, (center, radius) in enumerate(zip(safety.centers, safety.radii, strict=True)):
+                flat = len(center) < 3
+                kind = Marker.CYLINDER if flat else Marker.SPHERE
+                scale = 2 * radius, 2 * radius, unit if flat else 2 * radius
+                yield marker("obstacles", k, kind, _GREY, scale, [*center, 0, 0][:3])
+
+    def _moving_markers(self) -> Iterator[Marker]:
+        unit, positions, safety = self._unit, self._positions, self._scenario.safety
+        if len(self._links):
+            yield markers.lines("links", 0, _GREY, unit / 8, positions[self._links[:2000]])
+        for k, (robot, player) in enumerate(
+            zip(positions, self._placed(self._sample["z"]), strict=True)
+        ):
+            yield marker("robots", k, Marker.SPHERE, _colour(k), [1.5 * unit] * 3, robot)
+            yield marker("virtual_players", k, Marker.CUBE, _colour(k, 0.45), [unit] * 3, player)
+            if safety and safety.min_distance:
+                radius = safety.min_distance / 2
+                yield markers.ring("safety_radii", k, _colour(k, 0.6), unit / 8, robot, radius)
+        for k, trail in enumerate(self._trails):
+            yield from self._details(k, trail)
+
+    def _details(self, k: int, trail: deque[Point]) -> Iterator[Marker]:
+        unit, position = self._unit, self._positions[k]
+        beside, height = position + unit * np.array([0, 2.2, 1]), 1.4 * unit
+        label = marker(
+            "labels", k, Marker.TEXT_VIEW_FACING, _colour(k), (height / 3, height, height), beside
+        )
+        label.text = self._scenario.names[k]
+        yield label
+        points = [*trail, markers.point(position)]
+        yield marker(
+            "trails", k, Marker.LINE_STRIP, _colour(k, 0.7), (unit / 5, 0, 0), points=points
+        )
+        for namespace, field, colour, width in (
+            ("disturbance_true", "d", _TRUE_DISTURBANCE, unit / 5),
+            ("disturbance_estimated", "d_hat", _ESTIMATED_DISTURBANCE, unit / 8),
+        ):
+            vector = 3 * unit * np.array([*self._sample[field][k], 0, 0][:3])
+            yield markers.arrow(namespace, k, colour, width, position, vector)

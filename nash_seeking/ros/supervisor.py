@@ -1,0 +1,74 @@
+"""Start a team's processes without ros2 launch, and leave none of them behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from nash_seeking.ros.team import Process
+from nash_seeking.signals import PARENT_VARIABLE, StopRequest
+
+_GRACE = 4.0  # seconds between asking a process to stop and killing it
+
+
+def supervise(
+    processes: Sequence[Process], folder: Path, variables: Mapping[str, str], stop: StopRequest
+) -> str | None:
+    """Run until one process ends or ``stop`` is requested. Returns what went wrong, if anything."""
+    # The children run elsewhere, so they are told where this copy of the package is.
+    search_path = [str(Path(__file__).resolve().parents[2]), os.environ.get("PYTHONPATH", "")]
+    environment = {
+        "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}",
+        "ROS_LOG_DIR": str(folder.resolve() / "log"),
+        **os.environ,
+        **variables,
+        "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
+        PARENT_VARIABLE: str(os.getpid()),
+    }
+    children: list[tuple[Process, subprocess.Popen[bytes]]] = []
+    try:
+        for process in processes:
+            child = subprocess.Popen(
+                [sys.executable, "-m", "nash_seeking", *process.arguments],
+                env=environment,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=sys.stderr,
+                start_new_session=True,  # so that Ctrl-C reaches it once, through us
+            )
+            children.append((process, child))
+        while not stop:
+            for process, child in children:
+                status = child.poll()
+                if status is not None:
+                    return (
+                        None
+                        if process.role == "monitor" and not status
+                        else _death(process, status)
+                    )
+            time.sleep(0.05)
+        return None
+    finally:
+        _end([child for _, child in children])
+
+
+def _death(process: Process, status: int) -> str:
+    if status < 0:
+        return f"the node {process.name} died of {signal.Signals(-status).name}"
+    return f"the node {process.name} ended with exit status {status}"
+
+
+def _end(children: Sequence[subprocess.Popen[bytes]]) -> None:
+    for child in children:
+        child.send_signal(signal.SIGTERM)
+        child.send_signal(signal.SIGCONT)
+    deadline = time.monotonic() + _GRACE
+    for child in children:
+        try:
+            child.wait(max(deadline - time.monotonic(), 0))
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()

@@ -1,0 +1,55 @@
+"""The processes of a team. The launch files and ``nash-seeking run`` both start this list."""
+
+import math
+from typing import NamedTuple
+
+from nash_seeking.errors import InputError
+from nash_seeking.record.folder import RunFolder
+from nash_seeking.scenario.model import Scenario
+
+_ROBOT_PROCESSES = 12  # on loopback, Fast DDS discovers only about 32 processes
+_SHARED_PROCESSES = 5
+
+
+class Process(NamedTuple):
+    name: str
+    arguments: list[str]  # of nash-seeking
+
+    @property
+    def role(self) -> str:
+        return self.arguments[0]
+
+
+class TeamOptions(NamedTuple):
+    clock: str = "real"
+    plant: bool = True
+    robots_per_process: int = 0  # 0: one each, unless the team is large
+
+    def validate(self) -> None:
+        if self.clock not in ("real", "lockstep"):
+            raise InputError(f"the clock is real or lockstep, not '{self.clock}'")
+        if self.clock == "lockstep" and not self.plant:
+            raise InputError("lockstep is paced by the simulated plant; use the real clock")
+        if self.robots_per_process < 0:
+            raise InputError("the number of robots in a process cannot be negative")
+
+
+def team_processes(scenario: Scenario, folder: RunFolder, options: TeamOptions) -> list[Process]:
+    """The monitor comes first; the run ends when it does."""
+    common = [str(folder.scenario.resolve()), "--clock", options.clock]
+    plant = "--plant" if options.plant else "--no-plant"
+    processes = [Process("monitor", ["monitor", *common, plant, "--in-place"])]
+    if options.plant:
+        processes.append(Process("plant", ["plant", *common, "--wait-for-team"]))
+    if scenario.safety:
+        processes.append(Process("proximity", ["proximity", *common]))
+    size = scenario.size
+    share = options.robots_per_process or (
+        1 if size <= _ROBOT_PROCESSES else math.ceil(size / _SHARED_PROCESSES)
+    )
+    for first in range(1, size + 1, share):
+        last = min(first + share - 1, size)
+        name = scenario.names[first - 1] if first == last else f"robots_{first}_to_{last}"
+        agents = str(first) if first == last else f"{first}-{last}"
+        processes.append(Process(name, ["robot", *common, "--agent", agents]))
+    return processes
