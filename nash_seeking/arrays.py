@@ -26,7 +26,13 @@ def _rows(positions: list[int]) -> Rows:
     return np.array(positions)
 
 
-def shared_or_stacked(values: Sequence[Array]) -> Array:
+def shared_or_stacked(values: Any) -> Array:
     """Stack one array an agent, or keep a single one for broadcasting if all are equal."""
     stacked = np.array(values, dtype=float)
     return stacked[:1] if (stacked == stacked[0]).all() else stacked
+
+
+def sparse_matrix(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+    from scipy import sparse  # a robot never gets here, and is smaller without it
+
+    return sparse.csr_matrix((values, (rows, columns)), shape)

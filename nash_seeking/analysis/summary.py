@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from nash_seeking.analysis.parameters import assess_parameters, true_parameters
 from nash_seeking.analysis.preparation import Prepared
@@ -63,7 +64,8 @@ def summarize(prepared: Prepared, recording: Recording, failure: str | None) -> 
 
 
 def _min_separation(recording: Recording) -> float:
-    at_samples = min(nearest_distances(sample).min() for sample in recording["y"])
+    gaps = pdist if recording["y"].shape[1] < 300 else nearest_distances
+    at_samples = min(gaps(sample).min(initial=math.inf) for sample in recording["y"])
     return float(np.fmin.reduce(recording["closest"], axis=None, initial=at_samples))
 
 

@@ -1,7 +1,9 @@
 """nash-seeking robot, plant, proximity and monitor. Each imports only what its node needs."""
 
 from argparse import Namespace
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 
 from nash_seeking.errors import InputError
@@ -9,7 +11,7 @@ from nash_seeking.record.folder import RunFolder
 from nash_seeking.ros.environment import require_ros
 from nash_seeking.scenario.document import parse_overrides
 from nash_seeking.scenario.load import load_agents
-from nash_seeking.scenario.model import Scenario
+from nash_seeking.scenario.model import Constraint, Scenario, SeekerSettings
 
 
 def _load(options: Namespace, numbers: list[int] | None = None) -> Scenario:
@@ -21,7 +23,10 @@ def _load(options: Namespace, numbers: list[int] | None = None) -> Scenario:
 def robot(options: Namespace) -> int:
     scenario = _load(options, options.agent)
     if not scenario.is_tuned:
-        scenario = replace(_tuned_from_whole_file(options), agents=scenario.agents)
+        # In a process of its own, so that the robot keeps neither the solvers nor others' costs.
+        with ProcessPoolExecutor(1, get_context("fork")) as pool:
+            seeker, constraints = pool.submit(_tuning, options.scenario, options.set).result()
+        scenario = replace(scenario, seeker=seeker, constraints=constraints)
     from nash_seeking.ros.host import host
     from nash_seeking.ros.robot_node import RobotNode
 
@@ -34,17 +39,18 @@ def robot(options: Namespace) -> int:
     return 0
 
 
-def _tuned_from_whole_file(options: Namespace) -> Scenario:
+def _tuning(source: str, assignments: list[str]) -> tuple[SeekerSettings, tuple[Constraint, ...]]:
     from nash_seeking.analysis.preparation import prepare
 
     try:
-        whole = _load(options)
+        whole = load_agents(source, parse_overrides(assignments), None)
     except InputError as error:
         raise InputError(
             f"auto gains need the whole scenario ({error}). Give numbers for them, or write this "
             "robot's file with nash-seeking split"
         ) from None
-    return prepare(whole, simulated=False).scenario
+    tuned = prepare(whole, simulated=False).scenario
+    return tuned.seeker, tuned.constraints
 
 
 def plant(options: Namespace) -> int:

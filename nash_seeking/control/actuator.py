@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nash_seeking.arrays import Array
+from nash_seeking.arrays import Array, shared_or_stacked
 from nash_seeking.scenario.model import Agent
 
 
@@ -26,7 +26,7 @@ class Thruster:
     """The command is a force, or in general the paper's u."""
 
     def __init__(self, agents: Sequence[Agent]) -> None:
-        self._mass = np.array([[agent.tracker.mass] for agent in agents])
+        self._mass = shared_or_stacked([[agent.tracker.mass] for agent in agents])
         self._limit = np.array([agent.tracker.input_limit for agent in agents])
         self._is_limited = bool(np.isfinite(self._limit).any())
         self.reach = self._limit / self._mass

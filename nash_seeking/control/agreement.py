@@ -15,16 +15,16 @@ from nash_seeking.control.inbox import Inbox
 class Agreement:
     def __init__(self, step: float, columns: slice) -> None:
         """``step`` is k times the period; ``columns`` is where (s, w) lie in a message."""
-        self._columns = columns
+        self._step, self._columns = step, columns
         self._size = (columns.stop - columns.start) // 2
-        self._mixing = np.kron([[step, step / 2], [-step / 2, 0]], np.eye(self._size))
+        self._mixing = np.kron([[1, 0.5], [-0.5, 0]], np.eye(self._size))
 
     def start(self, value: Array) -> None:
         self.state = np.concatenate((value, np.zeros_like(value)), axis=1)
         self.value = self.state[:, : self._size]
 
     def step(self, inbox: Inbox, push: Array) -> None:
-        pull = inbox.pull(self.state, self._columns, averaging=True)
+        pull = inbox.mixed(self.state, self._columns, self._step, averaging=True) - self.state
         self.state = self.state + pull @ self._mixing
         self.value = self.state[:, : self._size]
         self.value += push

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from nash_seeking.arrays import Array
+from nash_seeking.arrays import Array, shared_or_stacked, sparse_matrix
 from nash_seeking.scenario.model import Agent, Scenario
 
 SILENT_AFTER = 1.0  # seconds
@@ -35,7 +34,7 @@ class Inbox:
         self.messages = np.zeros((graph.size if shared else len(self._links), width))
         self.silence = np.full(len(self._links), math.inf)
         self.live = np.zeros(len(self._links), dtype=bool)
-        self._mixers: dict[bool, tuple[Any, Array]] = {}
+        self._mixers: dict[tuple[float, bool], tuple[Any, Array]] = {}
 
     def tick(self, arrived: Array | slice) -> None:
         """Count a tick, in which the links ``arrived`` had a new message put in ``messages``."""
@@ -46,25 +45,28 @@ class Inbox:
             self.live = live
             self._mixers.clear()
 
-    def pull(self, own: Array, columns: slice, averaging: bool = False) -> Array:
-        """``sum_j a_ij (message_j - own_i)`` over the live links.
+    def mixed(self, own: Array, columns: slice, step: float, averaging: bool = False) -> Array:
+        """``own_i + step * sum_j a_ij (message_j - own_i)`` over the live links.
 
         For ``averaging`` the weights are balanced and a silent link keeps its last message,
         because an average is biased as soon as one direction of a link drops out.
         """
-        if averaging not in self._mixers:
-            self._mixers[averaging] = self._mixer(averaging)
-        matrix, degrees = self._mixers[averaging]
-        return np.asarray(matrix @ self.messages[:, columns]) - degrees * own
+        if (step, averaging) not in self._mixers:
+            self._mixers[step, averaging] = self._mixer(step, averaging)
+        matrix, kept = self._mixers[step, averaging]
+        result = matrix @ self.messages[:, columns]
+        result += kept * own
+        return result
 
-    def _mixer(self, averaging: bool) -> tuple[Any, Array]:
+    def _mixer(self, step: float, averaging: bool) -> tuple[Any, Array]:
         graph = self._graph.balanced if averaging else self._graph
         used = np.isfinite(self.silence) if averaging else self.live
-        weights = graph.weights[self._links] * used
+        weights = step * graph.weights[self._links] * used
         shape = self._batch_size, len(self.messages)
-        if shape[0] * shape[1] > 20 * len(weights) + 1000:
-            matrix = sparse.csr_matrix((weights, (self.listeners, self.slots)), shape)
+        if shape[0] * shape[1] > 10 * len(weights) + 1000:
+            matrix = sparse_matrix(weights, self.listeners, self.slots, shape)
         else:
             matrix = np.zeros(shape)
             matrix[self.listeners, self.slots] = weights
-        return matrix, np.bincount(self.listeners, weights, self._batch_size)[:, None]
+        degrees = np.bincount(self.listeners, weights, self._batch_size)
+        return matrix, 1 - shared_or_stacked(degrees)[:, None]

@@ -8,6 +8,7 @@ import numpy as np
 from nash_seeking.arrays import Array
 from nash_seeking.control.actuator import Actuator
 from nash_seeking.control.barrier import Barrier
+from nash_seeking.control.projection import nearest_point
 from nash_seeking.scenario.model import Agent, Safety
 
 _FULL_TURN = 1.75  # rad; past a right angle, to back out of the wedge between two others
@@ -123,25 +124,3 @@ def _safe_input(
     push[[a, b]] = cos * push[a] + sin * push[b], cos * push[b] - sin * push[a]
     turned = nearest_point(push - drift, normals, least)
     return nearest if turned is None else turned
-
-
-def nearest_point(point: Array, normals: Array, least: Array) -> Array | None:
-    """Project onto ``normals @ x >= least``, by Lawson and Hanson's least-distance method."""
-    from scipy.optimize import nnls  # large, and only robots with a safety filter need it
-
-    lacking = least - normals @ point
-    scale = lacking.max()
-    if scale <= 0:
-        return point
-    if not np.isfinite(scale):
-        return None
-    system = np.vstack((normals.T, lacking / scale))
-    target = np.eye(len(system))[-1]
-    try:
-        residual = system @ nnls(system, target, maxiter=30 * len(least))[0] - target
-    except RuntimeError:
-        return None
-    # Nearly opposed half-spaces meet very far away; such an input is no remedy.
-    if -residual[-1] < 1e-3:
-        return None
-    return np.asarray(point - scale * residual[:-1] / residual[-1])

@@ -7,7 +7,7 @@ import numpy as np
 from nash_seeking.arrays import Array, shared_or_stacked
 from nash_seeking.control import chain
 from nash_seeking.control.adaptation import LAWS
-from nash_seeking.control.adaptation.hold import Hold
+from nash_seeking.control.adaptation.hold import Hold, modelled_drift
 from nash_seeking.scenario.model import Agent
 
 
@@ -24,7 +24,7 @@ class Tracker:
         basis = first.tracker.basis if first.tracker.adaptation in LAWS else None
         self._basis = basis.bind(agents) if basis else None
         self._uses_state = bool(basis and basis.uses_state)
-        self._bound = np.array([agent.tracker.parameter_bound for agent in agents])[:, None, None]
+        self._bound = shared_or_stacked([[[agent.tracker.parameter_bound]] for agent in agents])
         self._nothing = np.zeros((len(agents), dimension))
         self.theta = np.zeros((len(agents), first.basis_size, dimension))
         self.compensation = self._nothing
@@ -52,7 +52,7 @@ class Tracker:
             middle = self._half_tick @ state + self._half_input * feedback
         basis = self._basis(middle, time + self._period / 2)
         self._pending = state, basis
-        self.compensation = (self.theta * basis).sum(axis=1) if adapting else self._nothing
+        self.compensation = modelled_drift(self.theta, basis) if adapting else self._nothing
         return feedback[:, 0] - self.compensation
 
     def applied(self, applied: Array, shortfall: Array | None) -> None:

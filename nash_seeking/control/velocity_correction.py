@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nash_seeking.arrays import Array
+from nash_seeking.arrays import Array, shared_or_stacked
 from nash_seeking.scenario.model import Agent
 
 
@@ -16,27 +16,25 @@ class VelocityCorrection:
     """Adds to x_2 the low-pass filtered difference between ``x_1'`` and ``x_2``."""
 
     def __init__(self, agents: Sequence[Agent], period: float) -> None:
-        rates = np.array([[agent.tracker.velocity_correction] for agent in agents])
+        rates = shared_or_stacked([[agent.tracker.velocity_correction] for agent in agents])
         self._period = period
-        self._smoothing = 1 - np.exp(-rates * period)
-        self._last: Array | None = None
+        self._memory = np.exp(-rates * period)
+        self._last: tuple[Array, Array] | None = None
         self._correction = np.zeros(())
         self._ticks = 0
 
     def state(self, measured: Array, fresh: bool) -> Array:
         self._ticks += 1
-        if fresh or self._last is None:
-            if self._last is not None:
-                moved = (measured[:, 0] - self._last[:, 0]) / self._period
-                mismatch = moved - self._ticks * (
-                    (measured[:, 1] + self._last[:, 1]) / 2 + self._correction
-                )
-                # Over a long wait the filter's step grows, but never past the whole mismatch.
-                step = np.minimum(self._smoothing, 1 / self._ticks)
-                self._correction = self._correction + step * mismatch
-            self._last, self._ticks = measured, 0
+        position, velocity = measured[:, 0].copy(), measured[:, 1].copy()
+        if self._last and fresh:
+            mean_velocity = (position - self._last[0]) / (self._ticks * self._period)
+            mismatch = mean_velocity - (velocity + self._last[1]) / 2 - self._correction
+            kept = self._memory if self._ticks == 1 else self._memory**self._ticks
+            self._correction = self._correction + (1 - kept) * mismatch
+        if fresh or not self._last:
+            self._last, self._ticks = (position, velocity), 0
         state = measured.copy()
-        state[:, 1] += self._correction
+        state[:, 1] = velocity + self._correction
         return state
 
     def predict(self, acceleration: Array) -> None:

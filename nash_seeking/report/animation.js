@@ -6,13 +6,12 @@ const slider = document.getElementById("scrub");
 const button = document.getElementById("play");
 const pen = canvas.getContext("2d");
 const spatial = lower.length === 3;
-const centre = lower.map((low, k) => (low + upper[k]) / 2);
-const sides = lower.map((low, k) => upper[k] - low);
+const near = document.getElementById("near");
 const camera = { yaw: -0.6, pitch: 0.45 };
 const start = Math.min(...runs.map((run) => run.times[0]));
 const end = Math.max(...runs.map((run) => run.times[run.times.length - 1]));
 const SECONDS_TO_PLAY = 25;
-let scale = 1;
+let centre, sides, scale;
 let playing = null;
 
 function project(point) {
@@ -42,7 +41,7 @@ function disc(point, radius, colour, filled) {
 }
 
 function drawGrid() {
-  const reach = Math.max(sides[0], sides[1]) || 1;
+  const reach = Math.max(upper[0] - lower[0], upper[1] - lower[1]) || 1;
   const step = 10 ** Math.floor(Math.log10(reach / 2));
   const [x0, y0] = lower.map((value) => Math.floor(value / step) * step);
   const [x1, y1] = upper.map((value) => Math.ceil(value / step) * step);
@@ -73,10 +72,10 @@ function drawRun(run, time) {
   for (const [a, b] of run.links) line([now[a], now[b]], "#c9ced6", 1);
   run.equilibrium.forEach((at, k) => disc(at, 1.6 * size, run.colours[k], false));
   if (run.strategies) {
-    const past = run.outputs.filter((_, frame) => run.times[frame] <= time);
+    const past = run.outputs.filter((_, k) => run.times[k] <= time);
     const players = between(run.strategies, run, time);
     now.forEach((at, k) => {
-      line([...past.map((frame) => frame[k]), at], `${run.colours[k]}99`, 1.3);
+      line([...past.map((team) => team[k]), at], `${run.colours[k]}99`, 1.3);
       const [x, y] = project(players[k]);
       pen.strokeRect(x - 4, y - 4, 8, 8);
       pen.fillStyle = run.colours[k];
@@ -92,17 +91,29 @@ function drawRun(run, time) {
   });
 }
 
+// The view holds everything, or with "Zoom in" only the robots and their equilibria.
+function frame(time) {
+  const points = near.checked
+    ? runs.flatMap((run) => [...between(run.outputs, run, time), ...run.equilibrium])
+    : [lower, upper];
+  const ends = (pick) => lower.map((_, k) => points.reduce((v, p) => pick(v, p[k]), points[0][k]));
+  const [low, high] = [ends(Math.min), ends(Math.max)];
+  centre = low.map((value, k) => (value + high[k]) / 2);
+  sides = low.map((value, k) => (high[k] - value) * (near.checked ? 1.3 : 1));
+}
+
 function draw() {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   canvas.width = width * devicePixelRatio;
   canvas.height = height * devicePixelRatio;
   pen.scale(devicePixelRatio, devicePixelRatio);
   pen.font = "12px system-ui, sans-serif";
+  const time = Number(slider.value);
+  frame(time);
   const room = spatial
     ? Math.min(width, height) / Math.hypot(...sides)
     : 0.85 * Math.min(width / sides[0], height / sides[1]);
   scale = Number.isFinite(room) ? room : 100;
-  const time = Number(slider.value);
   drawGrid();
   for (const run of runs) drawRun(run, time);
   document.getElementById("clock").textContent = `t = ${time.toFixed(1)} s`;
@@ -138,5 +149,6 @@ canvas.addEventListener("pointermove", (event) => {
   camera.pitch = Math.max(-1.57, Math.min(1.57, camera.pitch + event.movementY / 150));
   draw();
 });
+near.addEventListener("change", draw);
 addEventListener("resize", draw);
 draw();

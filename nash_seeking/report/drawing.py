@@ -33,11 +33,7 @@ class Shown(NamedTuple):
     @property
     def agents(self) -> list[int]:
         size = self.run.scenario.size
-        return (
-            np.unique(np.linspace(0, size - 1, _SAMPLE).astype(int)).tolist()
-            if size > _SAMPLE
-            else list(range(size))
-        )
+        return sorted(np.random.default_rng(0).permutation(size)[:_SAMPLE].tolist())
 
     @property
     def samples(self) -> Array:

@@ -31,9 +31,27 @@ def paths(shown: Sequence[Shown]) -> Figure | None:
     if dimension < 2:
         return None
     figure = Figure(figsize=(8, 6.2))
-    axes: Any = figure.add_axes(
-        (0.09, 0.08, 0.7, 0.89), projection="3d" if dimension == 3 else None
+    axes: Any = (
+        figure.add_axes((0.09, 0.08, 0.7, 0.89))
+        if dimension == 2
+        else figure.add_axes((0.0, 0.05, 0.72, 0.92), projection="3d")
     )
+    extras = _draw_paths(axes, shown, dimension)
+    axes.set(**{f"{name}label": f"y[{c}]" for c, name in enumerate("xyz"[:dimension])})
+    if dimension == 2:
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.grid(alpha=0.25)
+        _magnify_equilibrium(axes, shown)
+    else:
+        axes.set_box_aspect(
+            [np.ptp(limits) for limits in (axes.get_xlim(), axes.get_ylim(), axes.get_zlim())]
+        )
+    add_legend(figure, shown, extras.items())
+    return figure
+
+
+def _draw_paths(axes: Any, shown: Sequence[Shown], dimension: int) -> dict[str, dict[str, Any]]:
+    """Returns the entries for the legend."""
     extras: dict[str, dict[str, Any]] = {}
     for item in shown:
         run = item.run
@@ -63,16 +81,29 @@ def paths(shown: Sequence[Shown]) -> Figure | None:
             axes.plot(*edge.T, color="0.3", linestyle=":")
             extras["bounds"] = {"linestyle": ":"}
         extras |= _draw_safety(axes, run, dimension, colours)
-    axes.set(**{f"{name}label": f"y[{c}]" for c, name in enumerate("xyz"[:dimension])})
-    if dimension == 2:
-        axes.set_aspect("equal", adjustable="datalim")
-        axes.grid(alpha=0.25)
-    else:
-        axes.set_box_aspect(
-            [np.ptp(limits) for limits in (axes.get_xlim(), axes.get_ylim(), axes.get_zlim())]
-        )
-    add_legend(figure, shown, extras.items())
-    return figure
+    return extras
+
+
+def _magnify_equilibrium(axes: Any, shown: Sequence[Shown]) -> None:
+    """Where the team ends in a huddle, show that again where there is room."""
+    run = shown[0].run
+    if run.equilibrium is None or shown[0].is_large:
+        return
+    points = np.vstack([item.run.outputs[..., :2].reshape(-1, 2) for item in shown])
+    ends = np.vstack((run.equilibrium, *run.outputs[-len(run.times) // 5 :]))[:, :2]
+    reach, centre = 0.75 * np.ptp(ends, axis=0).max(), (ends.min(axis=0) + ends.max(axis=0)) / 2
+    if not 0 < reach < 0.12 * np.ptp(points, axis=0).max():
+        return
+    scaled = (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-300)
+    corners = [(x, y) for x in (0.65, 0.335, 0.02) for y in (0.02, 0.335, 0.65)]
+    x, y = min(corners, key=lambda c: (abs(scaled - c - 0.165) < 0.19).all(axis=1).sum())
+    inset = axes.inset_axes((x, y, 0.33, 0.33), xticks=[], yticks=[])
+    _draw_paths(inset, shown, 2)
+    inset.set(
+        xlim=(centre[0] - reach, centre[0] + reach), ylim=(centre[1] - reach, centre[1] + reach)
+    )
+    inset.set_aspect("equal")
+    axes.indicate_inset_zoom(inset, edgecolor="0.4")
 
 
 def _draw_safety(axes: Any, run: Run, dimension: int, colours: list[str]) -> dict[str, Any]:

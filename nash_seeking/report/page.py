@@ -107,7 +107,8 @@ def _animation(motion: str, spatial: bool) -> Iterator[str]:
     yield '<h2>Motion</h2><p class="caption">Discs are robots, squares their virtual players, '
     yield f"crosses the starts and rings the equilibrium.{hint}</p>"
     yield '<canvas id="stage"></canvas><div class="controls"><button id="play">Play</button>'
-    yield '<input id="scrub" type="range" aria-label="Time"><output id="clock"></output></div>'
+    yield '<input id="scrub" type="range" aria-label="Time"><output id="clock"></output>'
+    yield '<label><input id="near" type="checkbox"> Zoom in</label></div>'
     yield f'<script id="motion" type="application/json">{motion}</script>'
     yield f"<script>{_asset('animation.js')}</script>"
 

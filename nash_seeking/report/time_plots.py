@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from nash_seeking.analysis.summary import limit_sums
@@ -24,8 +25,11 @@ def _curves(axes: Axes, item: Shown, values: Array, agents: Sequence[int] | None
     if item.is_large and agents is None:
         band = values.min(axis=1), values.max(axis=1)
         axes.fill_between(times, *band, color=item.colour or "0.5", alpha=0.15, linewidth=0)
-    for k in item.agents if agents is None else agents:
-        axes.plot(times, values[:, k], **item.style(k))
+    chosen = item.agents if agents is None else agents
+    lines = [np.column_stack((times, values[:, k])) for k in chosen]
+    style = item.style(0) | {"color": [item.style(k)["color"] for k in chosen]}
+    axes.add_collection(LineCollection(lines, **style))
+    axes.autoscale_view()
     _shade_pauses(axes, item)
 
 

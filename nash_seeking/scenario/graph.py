@@ -7,9 +7,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from nash_seeking.arrays import Array
+from nash_seeking.arrays import Array, sparse_matrix
 from nash_seeking.scenario import limits
 from nash_seeking.scenario.document import GRAPH_FORMS, Document
 
@@ -36,11 +35,12 @@ class Graph:
 
     @cached_property
     def adjacency(self) -> Any:
-        return sparse.csr_matrix((self.weights, (self.receivers, self.senders)), (self.size,) * 2)
+        return sparse_matrix(self.weights, self.receivers, self.senders, (self.size, self.size))
 
     @cached_property
     def laplacian(self) -> Any:
-        return sparse.csr_matrix(sparse.diags(self.in_degrees.astype(float)) - self.adjacency)
+        own = np.arange(self.size)
+        return sparse_matrix(1.0 * self.in_degrees, own, own, self.adjacency.shape) - self.adjacency
 
     @cached_property
     def balanced(self) -> "Graph":
@@ -154,25 +154,25 @@ def _family(document: Document, keys: dict[str, Any], size: int, seed: int) -> l
     return [[a + 1, b + 1] for a, b in graph.edges if a != b]
 
 
-def _reached_from_first(adjacency: Any) -> Array:
-    reached = np.zeros(adjacency.shape[0], dtype=bool)
-    reached[0] = True
-    frontier = [0]
+def _unreached_from_first(size: int, tails: Array, heads: Array) -> list[int]:
+    onward: list[list[int]] = [[] for _ in range(size)]
+    for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
+        onward[tail].append(head)
+    reached, frontier = {0}, [0]
     while frontier:
-        agent = frontier.pop()
-        linked = adjacency.indices[adjacency.indptr[agent] : adjacency.indptr[agent + 1]]
-        frontier += linked[~reached[linked]].tolist()
-        reached[linked] = True
-    return reached
+        new = set(onward[frontier.pop()]) - reached
+        reached |= new
+        frontier += new
+    return [index for index in range(size) if index not in reached]
 
 
 def _require_strongly_connected(document: Document, graph: Graph, forms: list[str]) -> None:
-    for adjacency, problem, edge in (
-        (graph.adjacency.T.tocsr(), "nothing from agent 1 reaches {}", "[1, {}]"),
-        (graph.adjacency, "nothing from {} reaches agent 1", "[{}, 1]"),
+    for tails, heads, problem, edge in (
+        (graph.senders, graph.receivers, "nothing from agent 1 reaches {}", "[1, {}]"),
+        (graph.receivers, graph.senders, "nothing from {} reaches agent 1", "[{}, 1]"),
     ):
-        cut_off = np.flatnonzero(~_reached_from_first(adjacency))
-        if len(cut_off):
+        cut_off = _unreached_from_first(graph.size, tails, heads)
+        if cut_off:
             raise document.error(
                 ("graph", *forms),
                 f"the graph is not strongly connected: {problem.format(name_agents(cut_off))}; "

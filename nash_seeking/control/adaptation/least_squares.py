@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nash_seeking.arrays import Array, shared_or_stacked
-from nash_seeking.control.adaptation.hold import Hold
+from nash_seeking.control.adaptation.hold import Hold, modelled_drift
 from nash_seeking.scenario.model import Agent
 
 _FILTER_RATE = 5.0  # 1/s
@@ -21,7 +21,7 @@ class LeastSquaresLaw:
         trackers = [agent.tracker for agent in agents]
         self._period = period
         self._smoothing = 1 - np.exp(-_FILTER_RATE * period)
-        forgetting = np.array([tracker.forgetting for tracker in trackers])
+        forgetting = shared_or_stacked([tracker.forgetting for tracker in trackers])
         self._memory = np.exp(-forgetting * period)[:, None, None, None]
         gains = shared_or_stacked([tracker.adaptation_gain for tracker in trackers])
         self._prior = _PRIOR * np.linalg.inv(gains)[:, None] / period
@@ -31,7 +31,7 @@ class LeastSquaresLaw:
         drift = (state[:, -1] - hold.state[:, -1]) / self._period - hold.applied
         self._drift = self._drift + self._smoothing * (drift - self._drift)
         self._basis = self._basis + self._smoothing * (hold.basis - self._basis)
-        residual = self._drift - (theta * self._basis).sum(axis=1)
+        residual = self._drift - modelled_drift(theta, self._basis)
         column = self._basis.transpose(0, 2, 1)[..., None]  # (B, d or 1, m, 1)
         self._information = self._memory * self._information + column * column.swapaxes(2, 3)
         try:

@@ -22,9 +22,8 @@ class ConsensusExchange:
 
     def hear(self, inbox: Inbox, strategy: Array) -> tuple[Array, Array, Array | None]:
         before = self._estimate
-        change = inbox.pull(before.reshape(-1, self.width), slice(0, self.width))
-        change *= self._step
-        self._estimate = before + change.reshape(before.shape)
+        mixed = inbox.mixed(before.reshape(-1, self.width), slice(0, self.width), self._step)
+        self._estimate = mixed.reshape(before.shape)
         return self._estimate[self._own], self._ones @ before - strategy, before
 
     def say(self, strategy: Array) -> Array:

@@ -1,0 +1,17 @@
+"""python -m benchmarks [SECTION ...] prints each section's tables as Markdown."""
+
+import argparse
+import os
+from importlib import import_module
+
+SECTIONS = ("settling", "speed", "scale", "nodes", "faults", "collisions")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks")
+parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+chosen = parser.parse_args().sections or SECTIONS
+if unknown := set(chosen) - set(SECTIONS):
+    parser.error(f"there is no section {unknown.pop()}")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+for section in chosen:
+    print(f"## {section}\n", flush=True)
+    import_module(f"benchmarks.{section}").main()

@@ -1,0 +1,60 @@
+"""How fast simulate is, against real time and against solve_ivp."""
+
+import subprocess
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import nash_seeking as ns
+from benchmarks import continuous
+from benchmarks.measuring import seconds, table
+
+_ACCURACY = 1e-3
+
+
+def main() -> None:
+    large = continuous.scenario_for(200) | {"duration": 20}
+    cases = {
+        "sensor_network": ns.load_scenario("sensor_network"),
+        "200 agents, full exchange, consensus": ns.load_scenario(large),
+        "200 agents, full exchange, relay, with tuning": ns.load_scenario(large, {"seeker": {}}),
+    }
+    table(
+        ("simulate", "Times real time"),
+        ((name, s.duration / seconds(partial(ns.simulate, s))) for name, s in cases.items()),
+    )
+    table(
+        (
+            "Agents",
+            "simulate (s)",
+            "Its final error",
+            "solve_ivp (s)",
+            "Its final error",
+            "Its best setting",
+            "Ratio",
+        ),
+        map(_against_solve_ivp, (5, 100)),
+    )
+    bare, helped = (
+        seconds(partial(subprocess.run, [sys.executable, *arguments], capture_output=True), 10)
+        for arguments in (["-c", "pass"], ["-m", "nash_seeking", "--help"])
+    )
+    table(("--help (s)", "Python alone (s)", "Ratio"), [(helped, bare, helped / bare)])
+
+
+def _against_solve_ivp(size: int) -> tuple[Any, ...]:
+    """solve_ivp gets the fastest method and the loosest tolerance that end within a millimetre."""
+    scenario = ns.load_scenario(continuous.scenario_for(size))
+    run = ns.simulate(scenario)
+    attempts = []
+    for method in ("RK23", "RK45", "DOP853"):
+        for tolerance in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6):
+            solve = partial(continuous.final_outputs, scenario, method, tolerance)
+            error = np.linalg.norm(solve() - run.equilibrium, axis=1).max()
+            if error <= _ACCURACY:
+                attempts.append((seconds(solve), error, f"{method}, {tolerance:g}"))
+                break
+    ours, theirs = seconds(partial(ns.simulate, scenario)), min(attempts)
+    return size, ours, run.summary["final_error"], *theirs, theirs[0] / ours

@@ -1,0 +1,31 @@
+"""Projection onto a few half-spaces. SciPy's optimisers would add 18 MB to every robot."""
+
+import numpy as np
+
+from nash_seeking.arrays import Array
+
+_NEARLY_OPPOSED = 1e-3  # such half-spaces meet so far away that it is no remedy
+
+
+def nearest_point(point: Array, normals: Array, least: Array) -> Array | None:
+    """The x nearest to ``point`` with ``normals @ x >= least``, or None if there is none.
+
+    Seidel's method: when a further half-space excludes the answer so far, the new answer lies on
+    its boundary, which leaves the same problem with one dimension less. Normals have length 1.
+    """
+    order = np.argsort(normals @ point - least)
+    normals, least = normals[order], least[order]
+    slack = 1e-9 * (1 + abs(point).max())
+    answer, checked = point, 0
+    while len(excluding := np.flatnonzero(normals[checked:] @ answer < least[checked:] - slack)):
+        k = checked + excluding[0]
+        normal, square = normals[k], normals[k] @ normals[k]
+        if square < _NEARLY_OPPOSED:
+            return None
+        foot = point + normal * (least[k] - normal @ point) / square
+        across = np.outer(normals[:k] @ normal / square, normal)
+        within = nearest_point(foot, normals[:k] - across, least[:k] - across @ foot)
+        if within is None:
+            return None
+        answer, checked = within, k + 1
+    return answer
