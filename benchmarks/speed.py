@@ -45,8 +45,8 @@ def main() -> None:
 
 
 def _against_solve_ivp(size: int) -> tuple[Any, ...]:
-    """solve_ivp gets the fastest method and the loosest tolerance that end within a millimetre."""
-    scenario = ns.load_scenario(continuous.scenario_for(size))
+    """Both keep only the end. solve_ivp gets its fastest setting that ends within a millimetre."""
+    scenario = ns.load_scenario(continuous.scenario_for(size), {"sample_period": 90})
     run = ns.simulate(scenario)
     attempts = []
     for method in ("RK23", "RK45", "DOP853"):
@@ -54,7 +54,10 @@ def _against_solve_ivp(size: int) -> tuple[Any, ...]:
             solve = partial(continuous.final_outputs, scenario, method, tolerance)
             error = np.linalg.norm(solve() - run.equilibrium, axis=1).max()
             if error <= _ACCURACY:
-                attempts.append((seconds(solve), error, f"{method}, {tolerance:g}"))
+                attempts.append((seconds(solve, 2), error, f"{method}, {tolerance:g}", solve))
                 break
-    ours, theirs = seconds(partial(ns.simulate, scenario)), min(attempts)
-    return size, ours, run.summary["final_error"], *theirs, theirs[0] / ours
+    _, error, setting, solve = min(attempts, key=lambda attempt: attempt[0])
+    # In turns, so that a busy moment of the machine meets both.
+    turns = [(seconds(partial(ns.simulate, scenario), 1), seconds(solve, 1)) for _ in range(7)]
+    ours, theirs = np.min(turns, axis=0)
+    return size, ours, run.summary["final_error"], theirs, error, setting, theirs / ours

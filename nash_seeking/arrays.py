@@ -32,6 +32,18 @@ def shared_or_stacked(values: Any) -> Array:
     return stacked[:1] if (stacked == stacked[0]).all() else stacked
 
 
+def multiplier(matrices: Any, dimension: int) -> Callable[[Array], Array]:
+    """``x -> matrices @ x`` for x (B, k, dimension), given one matrix for each agent.
+
+    Where all are equal it is one large product, which is several times faster than many small.
+    """
+    stacked = shared_or_stacked(matrices)
+    if len(stacked) > 1:
+        return lambda x: stacked @ x
+    spread = np.kron(stacked[0].T, np.eye(dimension))
+    return lambda x: x.reshape(len(x), -1).dot(spread).reshape(len(x), -1, dimension)
+
+
 def sparse_matrix(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
     from scipy import sparse  # a robot never gets here, and is smaller without it
 

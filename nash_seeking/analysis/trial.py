@@ -28,7 +28,7 @@ _STRIDE = 4  # ticks between looks at the error
 class Outcome:
     ticks: int  # that were run
     error: float  # at the end, over the initial error
-    decay: float  # per tick, in the second half; not above 0 if the error does not fall
+    decay: float  # per tick; 0 if the error does not fall
 
     @property
     def blew_up(self) -> bool:
@@ -87,12 +87,23 @@ def run_trial(scenario: Scenario, equilibrium: Equilibrium, ticks: int) -> Outco
             reached = error <= GOAL and max(errors[-2 - len(errors) // 20 :]) <= GOAL
             if reached or errors[-1] == _BLOWN_UP or tick >= ticks:
                 break
-    # Peaks of two windows are compared, because the error may oscillate.
-    window = max(1, len(errors) // 4)
-    late, earlier = max(errors[-window:]), max(errors[-2 * window : -window], default=1.0)
-    decay = math.log((earlier + 1e-300) / (late + 1e-300)) / (window * _STRIDE)
-    final = errors[-1] if reached else late * math.exp(-max(decay, 0) * window * _STRIDE)
-    return Outcome(tick, final if reached else max(final, 1.01 * GOAL), decay)
+    if reached or errors[-1] == _BLOWN_UP:
+        return Outcome(tick, errors[-1], _decay(errors) if reached else 0.0)
+    decay, late = _decay(errors), errors[-1 - len(errors) // 4 :]
+    # The error may oscillate, so its last value is judged by its recent peaks.
+    envelope = late * np.exp(-decay * _STRIDE * np.arange(len(late))[::-1])
+    return Outcome(tick, max(float(envelope.max()), 1.01 * GOAL), decay)
+
+
+def _decay(errors: list[float]) -> float:
+    """The slope of the logarithm in the later part, or 0 unless the peaks fall there too."""
+    logs = np.log(np.array(errors[len(errors) // 3 :]) + 1e-300)
+    if len(logs) < 2:
+        return 0.0
+    earlier, later = np.array_split(logs, 2)
+    if not (later.max() < earlier.max() - 0.1 or (np.diff(logs) < 0).all()):
+        return 0.0
+    return max(-float(np.polyfit(np.arange(len(logs)), logs, 1)[0]) / _STRIDE, 0.0)
 
 
 def long_trial(scenario: Scenario, equilibrium: Equilibrium) -> Outcome:

@@ -14,7 +14,7 @@ from nash_seeking.analysis.game import Game, can_be_probed
 from nash_seeking.analysis.preparation import Prepared, prepare, unstable_trackers
 from nash_seeking.analysis.sampled_loops import alpha_too_large, tracker_decay_rates
 from nash_seeking.analysis.summary import jsonable
-from nash_seeking.analysis.trial import GOAL, Outcome, long_trial
+from nash_seeking.analysis.trial import GOAL, NEVER, Outcome, long_trial
 from nash_seeking.arrays import Array
 from nash_seeking.scenario.graph import name_agents
 from nash_seeking.scenario.model import Scenario
@@ -178,20 +178,23 @@ def _workable_epsilon(prepared: Prepared, stable: bool) -> tuple[float | None, F
     given = max(agent.tracker.epsilon for agent in scenario.agents)
     if stable:
         return given, Finding(topic, "sampled", f"epsilon = {given:g} works in a trial")
-    smaller = [given / 2**k for k in range(1, 9)]
-    for epsilon in smaller + [given * 2**k for k in range(1, 6)]:
+    best, fewest_ticks = None, NEVER
+    for epsilon in [given / 2**k for k in range(1, 9)] + [given * 2**k for k in range(1, 6)]:
         agents = tuple(
             replace(a, tracker=replace(a.tracker, epsilon=epsilon)) for a in scenario.agents
         )
         candidate = replace(prepared, scenario=replace(scenario, agents=agents))
-        if (
-            not unstable_trackers(candidate)
-            and long_trial(candidate.scenario, prepared.equilibrium).converges
-        ):
-            return epsilon, Finding(
-                topic, "note", f"use epsilon = {epsilon:g}, which works in a trial"
-            )
-    return None, Finding(topic, "note", "no epsilon works at this rate; lower seeker.gain")
+        ticks = NEVER
+        if not unstable_trackers(candidate):
+            ticks = long_trial(candidate.scenario, prepared.equilibrium).ticks_to_goal
+        # The first one that works may only just do so: go on while it gets clearly better.
+        if ticks < fewest_ticks / 2:
+            best, fewest_ticks = epsilon, ticks
+        elif best:
+            break
+    if best is None:
+        return None, Finding(topic, "note", "no epsilon works at this rate; lower seeker.gain")
+    return best, Finding(topic, "note", f"use epsilon = {best:g}, which works in a trial")
 
 
 def _uncompensated(scenario: Scenario) -> Iterator[Finding]:

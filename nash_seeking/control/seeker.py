@@ -55,27 +55,29 @@ class Seeker:
             self.strategy = self._game.project(pulled - step)
         else:
             # Outside its cost's domain an agent has no gradient, and only follows the others.
-            target = self._game.project(pulled - np.where(np.isfinite(step), step, 0.0))
-            self.strategy = target if self._measured else _guarded(strategy, target, step, descent)
+            inside = np.isfinite(step).all(axis=1, keepdims=True)
+            self.strategy = self._game.project(pulled - np.where(inside, step, 0.0))
+            if not self._measured:
+                target = np.where(inside, self.strategy, strategy)
+                guarded = _guarded(strategy, target, pulled - strategy, descent)
+                self.strategy = np.where(inside, guarded, self.strategy)
         message = self._exchange.say(self.strategy)
         if self._multipliers:
             return np.concatenate((message, self._multipliers.prices.state), axis=1)
         return message
 
 
-def _guarded(start: Array, target: Array, step: Array, descent: Callable[[Array], Array]) -> Array:
-    """Shorten each move that would leave the cost's domain or overshoot more than it gains.
-
-    The continuous flow does neither, but Euler's step can, where a cost is steep.
+def _guarded(start: Array, target: Array, pull: Array, descent: Callable[[Array], Array]) -> Array:
+    """Shorten each move that would leave the cost's domain, or whose flow turns back before half
+    of the way. The continuous flow does neither, but Euler's step can, where a cost is steep.
     """
-    inside = np.isfinite(step).all(axis=1)
     for shrink in _SHRINKING:
         move = target - start
-        change = descent(target) - step
-        # A short enough move passes if it cannot overshoot the minimum along its line.
-        overshoot = ((change - 2 * move) * move).sum(axis=1) > 0
-        overshoot &= ((change + 2 * step) * move).sum(axis=1) > 0
-        wrong = inside & (overshoot | ~np.isfinite(change).all(axis=1))
+        onward = ((pull - descent(target)) * move).sum(axis=1)
+        wrong = ~np.isfinite(onward)
+        if (onward < 0).any():
+            wrong |= (onward < 0) & (((pull - descent(start + move / 2)) * move).sum(axis=1) < 0)
+        wrong &= move.any(axis=1)
         if not wrong.any():
             return target
         target = np.where(wrong[:, None], start + move / shrink, target)

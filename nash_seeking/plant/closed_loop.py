@@ -19,10 +19,10 @@ class ClosedLoop:
     def decide(self) -> None:
         measured = self.plant.measure()
         sightings = sense(measured.state[:, 0], self._safety.range) if self._safety else None
-        self._command, messages = self.controller.step(
+        self.command, messages = self.controller.step(
             self.plant.time, measured, self._network.inbox, sightings
         )
         self._network.send(messages)
 
     def advance(self) -> None:
-        self.plant.advance(self._command)
+        self.plant.advance(self.command)

@@ -85,7 +85,7 @@ def _draw_paths(axes: Any, shown: Sequence[Shown], dimension: int) -> dict[str, 
 
 
 def _magnify_equilibrium(axes: Any, shown: Sequence[Shown]) -> None:
-    """Where the team ends in a huddle, show that again where there is room."""
+    """Where the team ends in a huddle, show that again in an inset."""
     run = shown[0].run
     if run.equilibrium is None or shown[0].is_large:
         return

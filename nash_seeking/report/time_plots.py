@@ -27,7 +27,7 @@ def _curves(axes: Axes, item: Shown, values: Array, agents: Sequence[int] | None
         axes.fill_between(times, *band, color=item.colour or "0.5", alpha=0.15, linewidth=0)
     chosen = item.agents if agents is None else agents
     lines = [np.column_stack((times, values[:, k])) for k in chosen]
-    style = item.style(0) | {"color": [item.style(k)["color"] for k in chosen]}
+    style: dict[str, Any] = item.style(0) | {"color": [item.style(k)["color"] for k in chosen]}
     axes.add_collection(LineCollection(lines, **style))
     axes.autoscale_view()
     _shade_pauses(axes, item)

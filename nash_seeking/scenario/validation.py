@@ -40,7 +40,8 @@ def schema() -> dict[str, Any]:
 
 def is_unset(key: str, value: Any) -> bool:
     """An empty value, ``null`` and ``none`` all ask for a key's default."""
-    return value is None or (value in ("none", "None") and key not in ("adaptation", "name"))
+    is_none = isinstance(value, str) and value in ("none", "None")
+    return value is None or (is_none and key not in ("adaptation", "name"))
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -82,6 +82,8 @@ def _explained(error: yaml.MarkedYAMLError, rows: list[str]) -> YamlError:
     started_earlier = in_brackets or "scanning" in (error.context or "")
     mark = (error.context_mark if started_earlier else None) or error.problem_mark
     line = min(mark.line + 1, len(rows)) if mark else 1
+    if "nesting" in (error.problem or ""):  # newer PyYAML has a limit too, and may meet it first
+        return YamlError(line, f"nesting is limited to {limits.NESTING} levels")
     if "\t" in rows[line - 1]:
         remedy = "replace the tab with spaces"
     elif in_brackets or "[" in rows[line - 1]:

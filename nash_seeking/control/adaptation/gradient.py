@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nash_seeking.arrays import Array, shared_or_stacked
+from nash_seeking.arrays import Array, multiplier
 from nash_seeking.control import chain
 from nash_seeking.control.adaptation.hold import Hold
 from nash_seeking.scenario.model import Agent
@@ -19,18 +19,19 @@ class GradientLaw:
 
     def __init__(self, agents: Sequence[Agent], period: float) -> None:
         trackers = [agent.tracker for agent in agents]
-        order = agents[0].order
-        self._steps = period * shared_or_stacked([t.adaptation_gain for t in trackers])
-        self._error_row = shared_or_stacked([chain.error_row(t) for t in trackers])
+        order, dimension = agents[0].order, len(agents[0].lower)
+        self._steps = multiplier([period * t.adaptation_gain for t in trackers], dimension)
+        self._error_row = multiplier([chain.error_row(t) for t in trackers], dimension)
         self._input = chain.held_input(order, period)
-        feedback = shared_or_stacked([chain.feedback_row(t) for t in trackers])
-        self._closed_loop = chain.transition(order, period) + self._input @ feedback
-        self._caused = np.zeros((len(agents), order, len(agents[0].lower)))
+        feedback = np.array([chain.feedback_row(t) for t in trackers])
+        closed_loop = chain.transition(order, period) + self._input @ feedback
+        self._closed_loop = multiplier(closed_loop, dimension)
+        self._caused = np.zeros((len(agents), order, dimension))
 
     def change(self, theta: Array, hold: Hold, state: Array, error: Array) -> Array:
         if hold.shortfall is not None:
-            self._caused = self._closed_loop @ self._caused + self._input * hold.shortfall[:, None]
+            self._caused = self._closed_loop(self._caused) + self._input * hold.shortfall[:, None]
             error = error - self._caused
         # The basis is the one of the past tick. A present one would share its measurement noise
         # with the error, and their product would make the estimate drift.
-        return self._steps @ (hold.basis * (self._error_row @ error))
+        return self._steps(hold.basis * self._error_row(error))

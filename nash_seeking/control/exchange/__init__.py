@@ -12,7 +12,9 @@ from nash_seeking.scenario.model import Agent, Scenario
 
 
 class Exchange(Protocol):
-    width: int  # numbers in its part of a message, which comes first
+    @property
+    def width(self) -> int:
+        """The numbers in its part of a message, which comes first."""
 
     def start(self, strategy: Array) -> None:
         """Knowing nothing else, take every agent to be at one's own ``strategy`` (B, d)."""

@@ -1,0 +1,48 @@
+# Every target sets up what it needs in .venv. With ROS 2 sourced, that ROS is used; otherwise
+# rclpy comes from PyPI, and must not be mixed with a sourced one.
+PYTHON ?= python3
+OLDEST_PYTHON ?= python3.10
+VENV := .venv
+BIN := $(VENV)/bin
+ROS_EXTRA := $(if $(ROS_DISTRO),,[ros])
+NO_PLUGINS := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
+
+.PHONY: demo test lint test-core test-ros test-oldest benchmark
+
+demo: $(VENV)/.demo
+	$(BIN)/nash-seeking run sensor_network $(ARGS)
+
+test: lint test-core test-ros
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-core: $(VENV)/.dev
+	$(NO_PLUGINS) $(BIN)/pytest -p xdist -n 2 -m "not ros" -ra
+
+# One at a time: many of these run on the real clock.
+test-ros: $(VENV)/.dev
+	$(NO_PLUGINS) $(BIN)/pytest -m ros -ra
+
+test-oldest: .venv-oldest/.ready
+	.venv-oldest/bin/python -m pytest -m "not ros and not slow" -q -p no:cacheprovider
+
+benchmark: $(VENV)/.dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(VENV)/.demo: setup.py
+	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade pip
+	$(BIN)/python -m pip install --quiet --use-pep517 --editable ".$(ROS_EXTRA)"
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.demo
+	$(BIN)/python -m pip install --quiet --use-pep517 --editable ".[test,dev,mujoco]"
+	touch $@
+
+.venv-oldest/.ready: .ci/oldest.txt
+	$(OLDEST_PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet --requirement .ci/oldest.txt
+	touch $@

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+
+from support import checked, game, simulated
+
+
+def finding(verdict, topic):
+    return next(item for item in verdict.findings if item.topic.startswith(topic))
+
+
+@pytest.mark.parametrize(
+    ("name", "lambda_2", "monotonicity", "lipschitz", "bound"),
+    [
+        ("inventory", 1 - np.cos(np.pi / 5), 1, 11, 691.16),
+        ("sensor_network", (5 - 13**0.5) / 2, 2, 12, 120.48),
+        ("van_der_pol", 2, 1.5, 1.9, 2.1533),
+    ],
+)
+def test_the_constants_of_the_papers_examples(name, lambda_2, monotonicity, lipschitz, bound):
+    verdict = checked(name)
+    found = verdict.lambda_2, verdict.monotonicity, verdict.lipschitz
+    assert found == pytest.approx((lambda_2, monotonicity, lipschitz))
+    assert verdict.alpha_bound == pytest.approx(bound, rel=1e-4)
+    assert verdict.will_work
+    assert finding(verdict, "Assumption 1").status == "holds"
+
+
+def test_the_constants_of_a_team_too_large_for_dense_matrices():
+    keys = game(agents=1500, defaults={"cost": "(y - i/N)^2 + y*mean"}, graph={"family": "ring"})
+    verdict = checked(keys, {"seeker": {"exchange": "aggregate", "alpha": 4, "mean_rate": 1}})
+    assert verdict.lambda_2 == pytest.approx(2 - 2 * np.cos(2 * np.pi / 1500), rel=1e-4)
+    assert (verdict.monotonicity, verdict.lipschitz) == pytest.approx((2 + 1 / 1500, 3 + 1 / 1500))
+
+
+def test_the_predicted_decay_is_that_of_the_sampled_matrix():
+    ring = np.eye(10) - np.roll(np.eye(10), 1, axis=1)
+    matrix = np.eye(100) - 0.02 * 4 * np.kron(ring, np.eye(10))
+    for i in range(10):
+        matrix[11 * i, 10 * i : 10 * i + 10] -= 0.02 * (1 + np.eye(10)[i])
+    exact = -50 * np.log(abs(np.linalg.eigvals(matrix)).max())
+    assert checked("inventory").decay_rate == pytest.approx(exact, rel=0.03)
+
+
+def test_what_was_only_sampled_is_not_said_to_hold():
+    verdict = checked("bandwidth_market")
+    assert finding(verdict, "Assumption 1").status == "sampled"
+    assert finding(verdict, "Assumption 3").status == "sampled"
+    assert finding(verdict, "Seeker").status == "sampled"
+
+
+@pytest.mark.parametrize(
+    ("keys", "topic", "text"),
+    [
+        (
+            {"defaults": {"cost": "(y - i)^2 - 3*y*(total - y)"}},
+            "Assumption 1",
+            "not strongly monotone",
+        ),
+        ({"agents": [{}, {"cost": "-y^2"}, {}]}, "Assumption 1", "agent 2 is not strongly convex"),
+        ({"seeker": {"alpha": 34}}, "Seeker", "keep it below 33.3"),
+        ({"defaults": {"tracker": {"epsilon": 0.02}}}, "Trackers", "unstable at 50 Hz"),
+        (
+            {"defaults": {"tracker": {"basis": [1], "adaptation_gain": 1e5}}},
+            "Trackers",
+            "adaptation_gain",
+        ),
+        (
+            {"links": {"loss": 1}, "defaults": {"cost": "(y - i)^2 + y*total"}},
+            "Seeker",
+            "lose every",
+        ),
+        (
+            {"safety": {"min_distance": 0.1}, "defaults": {"plant": {"start": 0}}},
+            "Clearance of starts",
+            "agents 1 and 2",
+        ),
+        ({"safety": {"min_distance": 1.5}}, "Clearance of equilibria", "are 1 apart"),
+        (
+            {"safety": {"obstacles": [{"center": 3, "radius": 0.2}]}},
+            "Clearance of equilibria",
+            "agent 3 is inside obstacle 1",
+        ),
+    ],
+)
+def test_a_design_that_fails_is_told_why(keys, topic, text):
+    verdict = checked(game(**keys))
+    assert verdict.will_work is False
+    assert finding(verdict, topic).status == "fails"
+    assert text in finding(verdict, topic).text
+
+
+def test_an_unbalanced_graph_is_a_warning_and_no_error():
+    keys = game() | {"graph": {"adjacency": [[0, 1, 1], [2, 0, 0], [0, 3, 0]]}}
+    assert "agents 2 and 3" in finding(checked(keys), "Assumption 2").text
+    assert "not weight-balanced" in simulated(keys).summary["warnings"][0]
+
+
+def test_a_limit_that_is_not_convex_is_named():
+    verdict = checked(
+        "shared_budget", {"constraints": [{"sum_of": "-y^2", "at_most": 1, "gain": 1}]}
+    )
+    assert finding(verdict, "Limit").status == "fails"
+
+
+def test_the_suggested_epsilon_works_where_the_given_one_does_not():
+    keys = game(seeker={"gradient": "measured", "gain": 30}, duration=60)
+    verdict = checked(keys)
+    assert verdict.stable is False
+    assert simulated(keys).summary["settling_time"] is None
+    assert simulated(keys, {"defaults.tracker.epsilon": verdict.epsilon}).summary["settling_time"]

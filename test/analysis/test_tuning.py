@@ -1,0 +1,57 @@
+"""auto gains: at any scale and rate, and with delay that nobody declared."""
+
+from dataclasses import replace
+
+import pytest
+
+import nash_seeking as ns
+from benchmarks.games import monotone_game
+from support import SENSOR_EQUILIBRIUM, distance, game, simulated
+
+SENSOR_COST = "(dot(y, y) + dot(y, r) + sum(sqnorm(y - y_of(j)) for j in others))"
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"defaults.cost": f"1e-6*{SENSOR_COST}"},
+        {"defaults.cost": f"1e6*{SENSOR_COST}"},
+        {"defaults.cost": f"100^(i - 3)*{SENSOR_COST}"},
+        {"rate": 10, "defaults.tracker.basis": None, "defaults.plant.exosystem": None},
+        {"seeker.law": "consensus"},
+        {"seeker": {"alpha": 8, "gain": "auto"}},
+    ],
+    ids=str,
+)
+def test_auto_works_whatever_the_scale(overrides):
+    run = simulated("sensor_network_fast", overrides | {"duration": 25})
+    assert distance(run.outputs[-1], SENSOR_EQUILIBRIUM) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["sensor_network_fast", "inventory", "shared_budget", monotone_game(5)[0]],
+    ids=lambda source: str(source)[:19],
+)
+def test_auto_gains_bear_four_ticks_of_delay_that_were_not_declared(source):
+    overrides = {
+        "seeker.alpha": "auto",
+        "defaults.tracker.adaptation": "least_squares",
+        "events": [],
+    }
+    tuned = simulated(source, overrides | {"duration": 0.1}).scenario
+    delayed = replace(tuned, duration=70, links=replace(tuned.links, delay=0.08))
+    assert ns.simulate(delayed).summary["final_error"] < 1e-3
+
+
+def test_the_resolved_file_repeats_the_run_exactly(tmp_path):
+    scenario = ns.load_scenario("swarm", {"agents": 12, "duration": 2, "links.loss": 0.2})
+    first = ns.simulate(scenario, tmp_path / "out")
+    again = ns.load_scenario(tmp_path / "out/scenario.yaml")
+    assert again.is_tuned
+    assert (ns.simulate(again).outputs == first.outputs).all()
+
+
+def test_auto_without_an_equilibrium_asks_for_numbers():
+    with pytest.raises(ns.InputError, match=r"give numbers for seeker\.alpha"):
+        simulated(game(defaults={"cost": "y"}, seeker={"alpha": "auto"}))

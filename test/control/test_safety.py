@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog, nnls
+from scipy.spatial.distance import pdist
+
+from benchmarks.games import scattered_starts
+from nash_seeking.control.projection import nearest_point
+from nash_seeking.report.words import remarks
+from support import distance, game, simulated
+
+ANGLES = np.pi / 4 * np.arange(1, 9)
+OPPOSITE = -4 * np.c_[np.cos(ANGLES), np.sin(ANGLES)]
+EVERY_TICK = {"sample_period": 0.02, "duration": 16}
+
+
+def closest(run):
+    return min(pdist(positions).min() for positions in run.outputs)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {},
+        {"safety.obstacles": []},
+        {"safety.obstacles": [], "defaults.plant.exosystem": None},
+        {"safety.obstacles": [], "defaults.tracker.input_limit": None},
+        {"defaults.tracker.feedback": "output"},
+        {"seeker.alpha": 4, "defaults.tracker.adaptation": "gradient", "duration": 90},
+        *(scattered_starts(seed) for seed in range(5)),
+    ],
+)
+def test_eight_robots_cross_the_circle_without_touching_or_deadlock(overrides):
+    run = simulated("circle_swap", EVERY_TICK | overrides)
+    assert closest(run) >= 0.6
+    assert run.summary["min_separation"] == pytest.approx(closest(run))
+    assert distance(run.outputs[-1], OPPOSITE) < 1e-3
+    if "safety.obstacles" not in overrides:
+        assert np.linalg.norm(run.outputs - [2, 0.9], axis=2).min() >= 0.4
+
+
+def test_the_filter_is_needed_corrupts_no_estimate_and_ends_up_idle():
+    gradient = EVERY_TICK | {"defaults.tracker.adaptation": "gradient", "duration": 30}
+    guarded, free = (
+        simulated("circle_swap", gradient),
+        simulated("circle_swap", gradient | {"safety": None}),
+    )
+    assert closest(free) < 0.3
+    assert abs(guarded.theta_hat - free.theta_hat).max() < 1e-2
+    assert abs(guarded.inputs - free.inputs)[-100:].max() < 1e-5
+
+
+@pytest.mark.parametrize("start", [[3, 0, 0], [0, 0, 3]])
+def test_two_drones_pass_head_on(start):
+    defaults = {
+        "params": {"home": f"(2*i - 3)*{start}"},
+        "cost": "sqnorm(y + home)",
+        "plant": {"start": "home"},
+    }
+    run = simulated(
+        game(dimension=3, agents=2, defaults=defaults, safety={"min_distance": 1}, duration=20)
+    )
+    assert run.summary["min_separation"] >= 1
+    assert distance(run.outputs[-1], [start, np.negative(start)]) < 1e-3
+
+
+def test_differential_drives_and_force_driven_robots_avoid_each_other():
+    wheels = {"order": 1, "robot": {"drive": "differential", "max_speed": 0.5, "max_turn_rate": 3}}
+    home = "2*[cos(pi*i/2), sin(pi*i/2)]"
+    defaults = {"params": {"home": home}, "cost": "sqnorm(y + home)", "plant": {"start": "home"}}
+    keys = game(dimension=2, defaults=defaults, agents=[wheels, {}, {}, wheels], duration=30)
+    run = simulated(keys | {"safety": {"min_distance": 0.5}})
+    assert run.summary["min_separation"] >= 0.5
+    assert run.summary["final_error"] < 1e-3
+
+
+def test_a_robot_with_no_safe_command_brakes_and_is_reported():
+    defaults = {"tracker": {"input_limit": 1}, "plant": {"start": [[0, 0], [5, 0]]}}
+    safety = {"obstacles": [{"center": [3, 0], "radius": 1}]}
+    keys = {"dimension": 2, "agents": [defaults | {"cost": "sqnorm(y - [9, 0])"}], "safety": safety}
+    run = simulated(keys, {"duration": 0.2, "sample_period": 0.02})
+    np.testing.assert_allclose(run.inputs[:, 0], [[-1, 0]] * 11, atol=1e-9)
+    assert run.summary["braked_ticks"] == 11
+    assert any("braked" in remark for remark in remarks(run))
+
+
+def test_the_projection_satisfies_its_optimality_conditions():
+    random, infeasible = np.random.default_rng(0), 0
+    for _ in range(200):
+        dimension, count = random.integers(1, 4), random.integers(1, 8)
+        normals = random.normal(size=(count, dimension))
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        point, least = 3 * random.normal(size=dimension), random.normal(size=count) - 0.5
+        answer = nearest_point(point, normals, least)
+        if answer is None:
+            infeasible += 1
+            assert not linprog(
+                np.zeros(dimension), -normals, -least, bounds=(-3, 3), method="highs"
+            ).success
+            continue
+        slack = normals @ answer - least
+        assert slack.min() > -1e-7
+        active = np.vstack((normals[slack < 1e-7], np.zeros(dimension)))
+        assert nnls(active.T, answer - point)[1] < 1e-7
+    assert 10 < infeasible < 150

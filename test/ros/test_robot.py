@@ -1,0 +1,175 @@
+"""One node alone, with the test as its neighbours, its sensors and its motors."""
+
+import math
+import signal
+import time
+
+import numpy as np
+import pytest
+
+import nash_seeking as ns
+from support import game
+from support.ros import Diagnostics, Outputs, saved
+
+pytestmark = pytest.mark.ros
+PAIR = game(dimension=2, agents=2)
+ALONE = {"dimension": 2, "agents": 1, "seeker": {"alpha": 1}}
+
+
+def odometry(x=0.0, y=0.0, yaw=0.0, forward=0.0):
+    from nav_msgs.msg import Odometry
+
+    message = Odometry()
+    pose = message.pose.pose
+    pose.position.x, pose.position.y = x, y
+    pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    message.twist.twist.linear.x = forward
+    return message
+
+
+def test_bad_estimates_are_dropped_counted_and_named_and_never_reach_the_state(ros):
+    from sensor_msgs.msg import JointState
+
+    from nash_seeking.ros.estimates import team_fingerprint
+
+    team = team_fingerprint(ns.load_scenario(PAIR))
+    assert team != team_fingerprint(ns.load_scenario(PAIR | {"team": "other"}))
+    sent = [0]
+
+    def estimate():
+        sent[0] += 1
+        count = 1000.0 + sent[0]
+        position, order, sender = [
+            ([1.0, 1.0, 7.0, 7.0], count, team),
+            ([99.0] * 5, count, team),
+            ([99.0, math.nan, 99.0, 99.0], count, team),
+            ([99.0] * 4, 5.0, team),
+            ([99.0] * 4, count, "another"),
+        ][sent[0] % 5 if heard else 0]
+        message = JointState(position=position, effort=[1.0, order])
+        message.header.frame_id = sender  # and its stamp is zero: clocks need not agree
+        return message
+
+    heard = []
+    diagnostics, estimates = Diagnostics(ros), ros.listen(JointState, "/robot_1/estimate")
+    ros.repeat(type(odometry()), "/robot_1/odom", odometry)
+    ros.repeat(JointState, "/robot_2/estimate", estimate)
+    robot = ros.start("robot", saved(PAIR), "--agent", 1)
+    heard.append(ros.until(lambda: estimates and estimates[-1].position[2] > 1))
+    reasons = ["wrong size", "non-finite or huge numbers", "out of order", "different team"]
+
+    def counts():
+        found = diagnostics.counts("robot_1: neighbours")
+        return [found.get(f"dropped from robot_2: {reason}", 0) for reason in reasons]
+
+    ros.until(lambda: min(counts()) >= 20)
+    assert max(max(message.position) for message in estimates) <= 7
+    assert diagnostics.says("robot_1: neighbours") == "ok"
+    for reason in reasons:
+        assert 1 <= robot.log.count(f"dropped an estimate from robot_2: {reason}") < 5
+    libraries = " ".join(mapping.path for mapping in robot.process.memory_maps())
+    assert "numpy" in libraries
+    assert "matplotlib" not in libraries
+
+
+def test_frames_and_the_stop_on_stale_feedback_and_on_shutdown(ros):
+    from geometry_msgs.msg import WrenchStamped
+
+    # Odometry starts at (1, 2) facing +y; the robot has gone 3 ahead and turned left, to -x.
+    defaults = {
+        "cost": "sqnorm(y - [1, 5])",
+        "robot": {"origin": [1, 2, "pi/2"]},
+        "tracker": {"mass": 2},
+    }
+    feedback = [odometry(x=3.0, yaw=math.pi / 2, forward=0.5)]
+    ros.repeat(type(odometry()), "/robot_1/odom", lambda: feedback[0])
+    diagnostics, forces = Diagnostics(ros), ros.listen(WrenchStamped, "/robot_1/force", qos=10)
+    keys = saved(ALONE | {"defaults": defaults})
+    robot = ros.start(
+        "robot", keys, "--agent", 1, "--set", "defaults.tracker.velocity_correction=0"
+    )
+
+    def pushes(x, y):
+        return lambda: (
+            forces and np.allclose([forces[-1].wrench.force.x, forces[-1].wrench.force.y], [x, y])
+        )
+
+    ros.until(pushes(4, 0))
+    for unusable in (None, odometry(x=math.nan)):
+        good, feedback[0] = feedback[0], unusable
+        ros.until(pushes(0, 0))
+        ros.until(lambda: "/robot_1/odom is silent" in diagnostics.says("robot_1: feedback"))
+        feedback[0] = good
+        ros.until(pushes(4, 0))
+    robot.process.send_signal(signal.SIGTERM)
+    ros.until(pushes(0, 0), 10)
+    assert robot.wait(10) == 0
+
+
+def test_a_slow_best_effort_pose_is_enough_for_a_force_driven_robot(ros):
+    from geometry_msgs.msg import PoseStamped, WrenchStamped
+    from rclpy.qos import qos_profile_sensor_data
+
+    forces, state = ros.listen(WrenchStamped, "/robot_1/force"), np.zeros((2, 2))
+    moved_at = [time.monotonic()]
+
+    def pose():
+        step, moved_at[0] = time.monotonic() - moved_at[0], time.monotonic()
+        push = np.array(
+            [forces[-1].wrench.force.x, forces[-1].wrench.force.y] if forces else [0, 0]
+        )
+        state[:] += step * np.array([state[1] + step * push / 2, push])
+        message = PoseStamped()
+        message.pose.position.x, message.pose.position.y = state[0].tolist()
+        return message
+
+    ros.repeat(PoseStamped, "/mocap/puck/pose", pose, 1 / 18, qos_profile_sensor_data)
+    robot = {"feedback_type": "PoseStamped", "feedback_topic": "/mocap/puck/pose"}
+    outputs = Outputs(ros, 1)
+    ros.start(
+        "robot",
+        saved(ALONE | {"defaults": {"cost": "sqnorm(y - 1)", "robot": robot}}),
+        "--agent",
+        1,
+    )
+    outputs.settle([[1, 1]], 5e-3)
+
+
+def test_a_wrong_type_and_an_incompatible_qos_are_named(ros):
+    from geometry_msgs.msg import PoseStamped, TwistStamped
+
+    from nash_seeking.ros.team_node import latched
+
+    diagnostics = Diagnostics(ros)
+    ros.repeat(PoseStamped, "/tb1/odom", PoseStamped)
+    ros.listen(TwistStamped, "/tb1/cmd_vel")
+    ros.listen(TwistStamped, "/tb2/cmd_vel", latched())
+    plain = ["--set", "agents.1.robot.command_type=Twist", "--set", "safety=none"]
+    robots = ros.start("robot", "turtlebots", "--agent", "1-2", *plain)
+    for name, text in {
+        "tb1: feedback": "/tb1/odom has another type: its publisher probe uses geometry_msgs/msg/PoseStamped",
+        "tb1: command": "uses geometry_msgs/msg/TwistStamped, and this robot geometry_msgs/msg/Twist;",
+        "tb2: feedback": "/tb2/odom has no publisher",
+        "tb2: command": "/tb2/cmd_vel has an incompatible QoS at its subscriber probe",
+    }.items():
+        ros.until(
+            lambda name=name, text=text: text in diagnostics.says(name) and text in robots.log
+        )
+
+
+def test_the_plant_holds_a_force_until_it_is_stale(ros):
+    from geometry_msgs.msg import WrenchStamped
+
+    force = [WrenchStamped()]
+    force[0].wrench.force.x = 2.0
+    ros.repeat(WrenchStamped, "/robot_1/force", lambda: force[0])
+    states = ros.listen(type(odometry()), "/robot_1/odom")
+    ros.start("plant", saved(PAIR))
+
+    def speeds():
+        return [state.twist.twist.linear.x for state in states[-10:]]
+
+    ros.until(lambda: states and speeds()[-1] > 1)
+    force[0] = None
+    ros.until(lambda: len(set(speeds())) == 1, 10)
+    assert 1.5 < speeds()[-1] < 3.5  # half a second more of 2 m/s^2

@@ -1,0 +1,206 @@
+"""Real ROS 2 processes and a probe node, in a domain of the test's own on this machine only."""
+
+import fcntl
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from nash_seeking.ros.environment import loopback_only
+from nash_seeking.scenario.document import dump
+from support import COMMAND, environment
+from support.waiting import wait_until
+
+rclpy = pytest.importorskip("rclpy", reason='needs ROS 2: source it, or pip install ".[ros]"')
+os.environ.update(loopback_only())
+
+LIFETIME = 300  # seconds, after which a process ends even if the test never does
+
+
+def private_domain():
+    """A domain that no other test and no run uses, until this process ends."""
+    for domain in range(20, 100):
+        paths = [
+            Path(tempfile.gettempdir(), f"nash_seeking-{kind}-{domain}.lock")
+            for kind in ("test", "domain")
+        ]
+        ours, theirs = (os.open(path, os.O_RDONLY | os.O_CREAT) for path in paths)
+        try:
+            for lock in (ours, theirs):
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return domain
+        except BlockingIOError:
+            os.close(ours)
+        finally:
+            os.close(theirs)
+    raise RuntimeError("no ROS domain is free")
+
+
+def saved(keys, name="team.yaml"):
+    Path(name).write_text(dump(keys))
+    return name
+
+
+class Child:
+    def __init__(self, arguments, name, variables):
+        self._log, self._output = Path(f"{name}.log").resolve(), Path(f"{name}.out").resolve()
+        limited = ["timeout", "--foreground", "--kill-after=5", str(LIFETIME), *map(str, arguments)]
+        with self._log.open("w") as log, self._output.open("w") as output:
+            self._limiter = psutil.Popen(
+                limited,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=log,
+                env=environment(**variables),
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    @property
+    def output(self):
+        return self._output.read_text()
+
+    @property
+    def process(self):
+        return wait_until(self._limiter.children)[0]
+
+    def running(self):
+        return self._limiter.poll() is None
+
+    def node(self, *words):
+        """The process that this one started with ``words`` among its arguments."""
+        return next(p for p in self.process.children() if set(words) <= set(p.cmdline()))
+
+    def wait(self, timeout=LIFETIME):
+        wait_until(lambda: not self.running(), timeout)
+        return self._limiter.returncode
+
+    def end(self):
+        with suppress(psutil.NoSuchProcess):
+            family = self._limiter.children(recursive=True) if self.running() else []
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    process.send_signal(signal.SIGTERM)
+                    process.send_signal(signal.SIGCONT)
+            for process in psutil.wait_procs(family, timeout=10)[1]:
+                process.kill()
+        self.wait(15)
+
+
+class Session:
+    def __init__(self, domain=None):
+        from rclpy.executors import SingleThreadedExecutor
+
+        self.domain = domain or private_domain()
+        self.children = []
+        self._context = rclpy.Context()
+        rclpy.init(context=self._context, domain_id=self.domain)
+        self.node = rclpy.create_node("probe", context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+
+    def start(self, *arguments, program=COMMAND, **variables):
+        variables = {
+            "ROS_DOMAIN_ID": str(self.domain),
+            "ROS_LOG_DIR": str(Path("ros").resolve()),
+        } | variables
+        self.children.append(Child([*program, *arguments], f"child{len(self.children)}", variables))
+        return self.children[-1]
+
+    def listen(self, kind, topic, qos=None):
+        """A list that fills while `until` waits."""
+        from rclpy.qos import qos_profile_sensor_data
+
+        messages = []
+        self.node.create_subscription(kind, topic, messages.append, qos or qos_profile_sensor_data)
+        return messages
+
+    def repeat(self, kind, topic, make, period=0.02, qos=10):
+        """Publish what ``make`` returns, unless that is None, while `until` waits."""
+        publisher = self.node.create_publisher(kind, topic, qos)
+
+        def publish():
+            if (message := make()) is not None:
+                publisher.publish(message)
+
+        self.node.create_timer(period, publish)
+
+    def until(self, condition, timeout=60):
+        return wait_until(condition, timeout, lambda: self._executor.spin_once(timeout_sec=0.02))
+
+    def close(self):
+        for child in self.children:
+            child.end()
+            print(child.log[-3000:])
+        self._executor.shutdown()
+        self.node.destroy_node()
+        rclpy.try_shutdown(context=self._context)
+        assert not any("Traceback" in child.log for child in self.children)
+
+
+class Diagnostics:
+    """The latest status of each name, and when it took its present message."""
+
+    def __init__(self, session):
+        from diagnostic_msgs.msg import DiagnosticArray
+
+        self.statuses, self.since = {}, {}
+        session.node.create_subscription(DiagnosticArray, "/diagnostics", self._note, 50)
+
+    def _note(self, report):
+        for status in report.status:
+            if self.says(status.name) != status.message:
+                self.since[status.name] = time.monotonic()
+            self.statuses[status.name] = status
+
+    def says(self, name):
+        return self.statuses[name].message if name in self.statuses else ""
+
+    def counts(self, name):
+        return (
+            {v.key: int(v.value) for v in self.statuses[name].values}
+            if name in self.statuses
+            else {}
+        )
+
+
+class Outputs:
+    """Where the robots say they are, from their telemetry."""
+
+    def __init__(self, session, size):
+        from sensor_msgs.msg import JointState
+
+        self._feeds = [
+            session.listen(JointState, f"/robot_{k}/telemetry") for k in range(1, size + 1)
+        ]
+        self._session = session
+
+    def latest(self, field="y"):
+        rows = [dict(zip(feed[-1].name, feed[-1].position, strict=True)) for feed in self._feeds]
+        return np.array([[v for name, v in row.items() if name[:-2] == field] for row in rows])
+
+    def settle(self, target, within, timeout=90):
+        """Wait until ten new reports in a row of every robot lie near ``target``."""
+        for feed in self._feeds:
+            feed.clear()
+
+        def settled():
+            return all(
+                len(feed) >= 10
+                and np.linalg.norm(
+                    [m.position[: len(goal)] for m in feed[-10:]] - goal, axis=1
+                ).max()
+                < within
+                for feed, goal in zip(self._feeds, np.asarray(target), strict=True)
+            )
+
+        self._session.until(settled, timeout)
