@@ -5,14 +5,19 @@ OLDEST_PYTHON ?= python3.10
 VENV := .venv
 BIN := $(VENV)/bin
 ROS_EXTRA := $(if $(ROS_DISTRO),,[ros])
-NO_PLUGINS := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
+
+# ROS's pytest plugins need the pytest that came with them; colcon test uses that one.
+export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
 
 .PHONY: demo test lint test-core test-ros test-oldest benchmark
 
 demo: $(VENV)/.demo
 	$(BIN)/nash-seeking run sensor_network $(ARGS)
 
-test: lint test-core test-ros
+# The two halves run side by side. The ROS tests are on the real clock, so they go first in line
+# for the processor, and one at a time.
+test: lint
+	$(MAKE) --no-print-directory --keep-going --jobs=2 --output-sync test-core test-ros
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -20,11 +25,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 test-core: $(VENV)/.dev
-	$(NO_PLUGINS) $(BIN)/pytest -p xdist -n 2 -m "not ros" -ra
+	nice -n 19 $(BIN)/pytest -m "not ros" -ra
 
-# One at a time: many of these run on the real clock.
 test-ros: $(VENV)/.dev
-	$(NO_PLUGINS) $(BIN)/pytest -m ros -ra
+	$(BIN)/pytest -m ros -ra
 
 test-oldest: .venv-oldest/.ready
 	.venv-oldest/bin/python -m pytest -m "not ros and not slow" -q -p no:cacheprovider
@@ -44,5 +48,6 @@ $(VENV)/.dev: $(VENV)/.demo
 
 .venv-oldest/.ready: .ci/oldest.txt
 	$(OLDEST_PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet --requirement .ci/oldest.txt
+	.venv-oldest/bin/python -m pip install --quiet wheel "cython<3" # PyYAML 5.4 builds with no newer
+	.venv-oldest/bin/python -m pip install --quiet --no-build-isolation --requirement .ci/oldest.txt
 	touch $@

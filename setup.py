@@ -38,7 +38,6 @@ setup(
         "test": ["pytest", "hypothesis", "psutil"],
         "dev": [
             "mypy",
-            "pytest-xdist",
             "ruff",
             "selenium",
             "setuptools>=70.1",

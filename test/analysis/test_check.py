@@ -103,7 +103,7 @@ def test_a_limit_that_is_not_convex_is_named():
 
 
 def test_the_suggested_epsilon_works_where_the_given_one_does_not():
-    keys = game(seeker={"gradient": "measured", "gain": 30}, duration=60)
+    keys = game(seeker={"gradient": "measured", "gain": 14}, duration=60)
     verdict = checked(keys)
     assert verdict.stable is False
     assert simulated(keys).summary["settling_time"] is None

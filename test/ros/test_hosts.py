@@ -63,9 +63,9 @@ class Hosts:
 
     def drop(self, host, senders, percent):
         addresses = ", ".join(self.addresses[k] for k in senders)
+        rule = f"ip saddr {{ {addresses} }} numgen random mod 100 <= {percent - 1} counter drop;"
         rules = f"""flush ruleset
-            table ip faults {{ chain input {{ type filter hook input priority 0;
-            ip saddr {{ {addresses} }} numgen random mod 100 <= {percent - 1} counter drop; }}; }}"""
+            table ip faults {{ chain input {{ type filter hook input priority 0; {rule} }}; }}"""
         self.ip("netns", "exec", self.names[host], "nft", "-f", "-", input=rules)
 
     def dropped(self, host):

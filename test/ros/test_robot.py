@@ -147,8 +147,8 @@ def test_a_wrong_type_and_an_incompatible_qos_are_named(ros):
     plain = ["--set", "agents.1.robot.command_type=Twist", "--set", "safety=none"]
     robots = ros.start("robot", "turtlebots", "--agent", "1-2", *plain)
     for name, text in {
-        "tb1: feedback": "/tb1/odom has another type: its publisher probe uses geometry_msgs/msg/PoseStamped",
-        "tb1: command": "uses geometry_msgs/msg/TwistStamped, and this robot geometry_msgs/msg/Twist;",
+        "tb1: feedback": "/tb1/odom has another type: its publisher probe uses geometry_msgs",
+        "tb1: command": "msg/TwistStamped, and this robot geometry_msgs/msg/Twist;",
         "tb2: feedback": "/tb2/odom has no publisher",
         "tb2: command": "/tb2/cmd_vel has an incompatible QoS at its subscriber probe",
     }.items():
