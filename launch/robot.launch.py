@@ -1,9 +1,20 @@
 """One robot on its own computer, from the file that nash-seeking split wrote for it."""
 
-from launch import LaunchDescription
+import os
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+
+from nash_seeking.errors import RunError
+from nash_seeking.signals import PARENT_VARIABLE
+
+
+def pass_on_failure(event: Any, context: LaunchContext) -> None:
+    if event.returncode and not context.is_shutdown:
+        raise RunError(f"the robot ended with exit status {event.returncode}")
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -26,6 +37,8 @@ def generate_launch_description() -> LaunchDescription:
                 ],
                 parameters=[{"use_sim_time": LaunchConfiguration("use_sim_time")}],
                 output="screen",
+                additional_env={PARENT_VARIABLE: str(os.getpid())},
+                on_exit=pass_on_failure,
             ),
         ]
     )

@@ -10,7 +10,7 @@ PARENT_VARIABLE = "NASH_SEEKING_PARENT"
 
 
 class StopRequest:
-    """True once a signal has come, or once the ``run`` that started this process is gone."""
+    """True once a signal has come, or once the run or launch that started this process is gone."""
 
     def __init__(self) -> None:
         self.signal_number = 0
@@ -34,6 +34,11 @@ class StopRequest:
             yield
         finally:
             self._interrupts = False
+
+    def ignore_from_now(self) -> None:
+        """Python drops its handlers as it exits, and a late signal would spoil the exit status."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
 
     def _remember(self, number: int, _: FrameType | None) -> None:
         self.signal_number = number

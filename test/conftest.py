@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # as Humble always does
 sys.path.insert(0, str(Path(__file__).parents[1]))  # for the games of benchmarks/
 
 settings.register_profile(

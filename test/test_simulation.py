@@ -7,6 +7,7 @@ from scipy.optimize import fsolve
 import nash_seeking as ns
 from benchmarks.games import monotone_game
 from benchmarks.measuring import FAST_LAW
+from nash_seeking.control.seeker import Seeker
 from support import SENSOR_EQUILIBRIUM, distance, game, simulated
 
 WANTED = np.array([[1.0], [2.0], [3.0]])
@@ -44,8 +45,6 @@ def test_mixed_orders_with_logarithms_on_a_weighted_directed_graph():
 
 
 def test_a_thousand_robots_settle_with_messages_of_four_numbers():
-    from nash_seeking.control.seeker import Seeker
-
     run = simulated("swarm", {"duration": 12})
     i = np.arange(1, 1001)
     turn = 2.399963 * i

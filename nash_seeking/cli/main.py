@@ -39,6 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if getattr(options, "json", False):
             print(json.dumps({"error": str(error)}))
         return 2 if isinstance(error, InputError) else 1
+    finally:
+        options.stop.ignore_from_now()
 
 
 def _agents(text: str) -> list[int]:

@@ -36,7 +36,7 @@ class Controller:
         self._reference = self.seeker.strategy
         command = np.empty(self._shape)
         for rows, loop in self._loops:
-            own = Measurement(measured.state[rows], measured.heading[rows], measured.fresh)
+            own = Measurement(measured.state[rows], measured.heading[rows], *measured[2:])
             seen = self._seen_by(rows, sightings) if sightings else None
             command[rows] = loop.step(time, own, self._reference[rows], seen)
             self._peak_input[rows] = np.maximum(self._peak_input[rows], np.abs(loop.input))

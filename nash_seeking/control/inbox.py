@@ -36,9 +36,9 @@ class Inbox:
         self.live = np.zeros(len(self._links), dtype=bool)
         self._mixers: dict[tuple[float, bool], tuple[Any, Array]] = {}
 
-    def tick(self, arrived: Array | slice) -> None:
-        """Count a tick, in which the links ``arrived`` had a new message put in ``messages``."""
-        self.silence += 1
+    def tick(self, arrived: Array | slice, ticks: int = 1) -> None:
+        """Count ticks, in which the links ``arrived`` had a new message put in ``messages``."""
+        self.silence += ticks
         self.silence[arrived] = 0
         live = self.silence <= self._patience
         if (live != self.live).any():

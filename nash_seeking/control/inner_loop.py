@@ -18,6 +18,7 @@ class Measurement(NamedTuple):
     state: Array  # (B, highest order, d); with output feedback only x1 is read
     heading: Array  # (B,), of differential drives
     fresh: bool = True  # false if it is the one of the last tick again
+    ticks: int = 1  # periods since the last step: more if a busy computer missed some
 
 
 def _is_observed(agent: Agent) -> bool:
@@ -50,6 +51,7 @@ class InnerLoop:
         """Carry on after a gap in the measurements."""
         agents, period, safety = self._agents, self._scenario.period, self._scenario.safety
         self.tracker.resume()
+        self._expected: Array | None = None  # x_n' during the last hold, as far as it is known
         self._observer: Observer | VelocityCorrection | None = None
         if self._order > 1:
             kind = Observer if _is_observed(agents[0]) else VelocityCorrection
@@ -61,14 +63,18 @@ class InnerLoop:
     ) -> Array:
         state, heading = measured.state[:, : self._order], measured.heading
         if self._observer:
+            if self._expected is not None:
+                self._observer.predict(self._expected, measured.ticks)
             state = self._observer.state(state, measured.fresh)
+        if measured.ticks > 1:
+            self.tracker.bridge(state, measured.ticks)
+            if self.filter:
+                self.filter.bridge(state, measured.ticks)
         wanted = self.tracker.wanted(time, state, reference, self._scenario.adapts_at(time))
         applied = self._actuator.limited(wanted, heading)
         if self.filter:
-            assert sightings is not None
             applied = self.filter.filtered(wanted, applied, state, heading, sightings)
         self.tracker.applied(applied, None if self._is_free else applied - wanted)
-        if self._observer:
-            self._observer.predict(applied + self.tracker.compensation)
+        self._expected = applied + self.tracker.compensation
         self._applied, self._command = applied, self._actuator.command(applied, heading)
         return self._command

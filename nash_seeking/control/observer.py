@@ -52,7 +52,8 @@ class Observer:
             self._ticks = 0
         return self._estimate[:, :-1]
 
-    def predict(self, acceleration: Array) -> None:
+    def predict(self, acceleration: Array, ticks: int) -> None:
         assert self._estimate is not None
-        self._estimate = self._transition @ self._estimate + self._input * acceleration[:, None]
-        self._ticks += 1
+        for _ in range(ticks):
+            self._estimate = self._transition @ self._estimate + self._input * acceleration[:, None]
+        self._ticks += ticks

@@ -1,6 +1,6 @@
 """Change the command as little as possible to keep clear of other robots and of obstacles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,38 +43,65 @@ class SafetyFilter:
         self._previous: tuple[Array, Array] | None = None
         self.braked = np.zeros(len(agents), dtype=bool)
 
+    def bridge(self, state: Array, ticks: int) -> None:
+        """The last input was held for several ticks: measure the drift of an average one."""
+        if self._previous:
+            self._previous = state - (state - self._previous[0]) / ticks, self._previous[1]
+
     def filtered(
-        self, wanted: Array, limited: Array, state: Array, heading: Array, sightings: Sightings
+        self,
+        wanted: Array,
+        limited: Array,
+        state: Array,
+        heading: Array,
+        sightings: Sightings | None,
     ) -> Array:
-        """``limited``, which is ``wanted`` within the input limit, or a safe input near it."""
+        """``limited``, which is ``wanted`` within the input limit, or a safe input near it.
+
+        Without ``sightings`` the robots are blind, and brake.
+        """
         if self._previous:
             last_state, last_input = self._previous
             drift = (state[:, -1] - last_state[:, -1]) / self._period - last_input
             self._drift += self._smoothing * (drift - self._drift)
         velocity = state[:, 1] if state.shape[1] == 2 else np.zeros_like(wanted)
-        rows, normals, least = self._half_spaces(state[:, 0], velocity, sightings)
         applied = limited.copy()
         self.braked[:] = False
-        violated = np.unique(rows[(normals * limited[rows]).sum(axis=1) < least])
-        if len(violated):
-            axes, reach = self._actuator.axes(heading), self._actuator.reach
-            order = np.argsort(rows, kind="stable")
-            edges = np.searchsorted(rows[order], [violated, violated + 1])
-            for row, first, last in zip(violated, *edges, strict=True):
-                mine, bounded = order[first:last], np.isfinite(reach[row])
-                safe = _safe_input(
-                    wanted[row],
-                    limited[row],
-                    self._drift[row],
-                    np.vstack((normals[mine], axes[row][bounded], -axes[row][bounded])),
-                    np.concatenate((least[mine], -reach[row][bounded], -reach[row][bounded])),
-                )
-                self.braked[row] = safe is None
-                brake = -self._drift[row] - self._barrier.firmness * velocity[row]
-                applied[row] = brake if safe is None else safe
-            applied[violated] = self._actuator.limited(applied, heading)[violated]
+        if sightings is not None:
+            for row, normals, least in self._endangered(
+                limited, state[:, 0], velocity, heading, sightings
+            ):
+                safe = _safe_input(wanted[row], limited[row], self._drift[row], normals, least)
+                if safe is None:
+                    self.braked[row] = True
+                else:
+                    applied[row] = safe
+        braking = self.braked | (sightings is None)
+        if braking.any():
+            brake = -self._drift - self._barrier.firmness * velocity
+            applied[braking] = self._actuator.limited(brake, heading)[braking]
         self._previous = state, applied
         return applied
+
+    def _endangered(
+        self, limited: Array, position: Array, velocity: Array, heading: Array, sightings: Sightings
+    ) -> Iterator[tuple[int, Array, Array]]:
+        """Each robot whose input is unsafe, with all its half-spaces, the input limit's too."""
+        rows, normals, least = self._half_spaces(position, velocity, sightings)
+        violated = np.unique(rows[(normals * limited[rows]).sum(axis=1) < least])
+        if not len(violated):
+            return
+        axes, reach = self._actuator.axes(heading), self._actuator.reach
+        order = np.argsort(rows, kind="stable")
+        edges = np.searchsorted(rows[order], [violated, violated + 1])
+        for row, first, last in zip(violated, *edges, strict=True):
+            mine, bounded = order[first:last], np.isfinite(reach[row])
+            sides, ends = axes[row][bounded], -reach[row][bounded]
+            yield (
+                row,
+                np.vstack((normals[mine], sides, -sides)),
+                np.concatenate((least[mine], ends, ends)),
+            )
 
     def _half_spaces(
         self, position: Array, velocity: Array, sightings: Sightings

@@ -36,6 +36,11 @@ class Tracker:
         if self._basis:
             self._law = LAWS[self._agents[0].tracker.adaptation](self._agents, self._period)
 
+    def bridge(self, state: Array, ticks: int) -> None:
+        """The last input was held for several ticks: learn from an average one."""
+        if self._hold:
+            self._hold = self._hold._replace(state=state - (state - self._hold.state) / ticks)
+
     def wanted(self, time: float, state: Array, reference: Array, adapting: bool) -> Array:
         error = state.copy()
         error[:, 0] -= reference

@@ -24,7 +24,6 @@ class VelocityCorrection:
         self._ticks = 0
 
     def state(self, measured: Array, fresh: bool) -> Array:
-        self._ticks += 1
         position, velocity = measured[:, 0].copy(), measured[:, 1].copy()
         if self._last and fresh:
             mean_velocity = (position - self._last[0]) / (self._ticks * self._period)
@@ -37,5 +36,6 @@ class VelocityCorrection:
         state[:, 1] = velocity + self._correction
         return state
 
-    def predict(self, acceleration: Array) -> None:
-        """Nothing is predicted: both quantities are measured."""
+    def predict(self, acceleration: Array, ticks: int) -> None:
+        """Both quantities are measured, so only the time counts."""
+        self._ticks += ticks

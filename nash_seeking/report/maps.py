@@ -94,10 +94,12 @@ def _magnify_equilibrium(axes: Any, shown: Sequence[Shown]) -> None:
     reach, centre = 0.75 * np.ptp(ends, axis=0).max(), (ends.min(axis=0) + ends.max(axis=0)) / 2
     if not 0 < reach < 0.12 * np.ptp(points, axis=0).max():
         return
-    scaled = (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-300)
-    corners = [(x, y) for x in (0.65, 0.335, 0.02) for y in (0.02, 0.335, 0.65)]
-    x, y = min(corners, key=lambda c: (abs(scaled - c - 0.165) < 0.19).all(axis=1).sum())
-    inset = axes.inset_axes((x, y, 0.33, 0.33), xticks=[], yticks=[])
+    axes.autoscale_view()
+    axes.apply_aspect()
+    placed = axes.transLimits.transform(points)
+    corners = [(x, y) for x in np.linspace(0.68, 0.02, 9) for y in np.linspace(0.02, 0.68, 9)]
+    x, y = max(corners, key=lambda corner: abs(placed - corner - 0.15).max(axis=1).min())
+    inset = axes.inset_axes((x, y, 0.3, 0.3), xticks=[], yticks=[])
     _draw_paths(inset, shown, 2)
     inset.set(
         xlim=(centre[0] - reach, centre[0] + reach), ylim=(centre[1] - reach, centre[1] + reach)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from nash_seeking.errors import InputError
 
-_DOMAINS = range(102)  # above these, DDS ports fall among Linux's ephemeral ones
+# Away from 0, where real robots usually are. Above 101, DDS ports are among Linux's ephemeral ones.
+_DOMAINS = range(50, 102)
 
 
 def require_ros() -> None:
@@ -46,6 +47,9 @@ def claim_domain(wanted: int | None) -> int:
 
 
 def loopback_only() -> dict[str, str]:
+    no_peers = {
+        name: "" for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER") if name in os.environ
+    }
     if os.environ.get("ROS_DISTRO") == "humble":
-        return {"ROS_LOCALHOST_ONLY": "1"}
-    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+        return no_peers | {"ROS_LOCALHOST_ONLY": "1"}
+    return no_peers | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}

@@ -15,7 +15,7 @@ from nash_seeking.ros.messages import estimate_topic, packed, set_stamp, unpacke
 from nash_seeking.ros.team_node import TeamNode
 from nash_seeking.scenario.model import Agent, Scenario
 
-_LARGEST = 1e30  # anything beyond would overflow on its way through the law
+_LARGEST = 1e15  # far below what a robot takes for its own divergence
 
 
 def team_fingerprint(scenario: Scenario) -> str:
@@ -81,7 +81,7 @@ class Links:
             if self._losses is None or self._losses.delivered(count, time)[link]:
                 self.inbox.messages[link] = values
                 arrived[link] = True
-        self.inbox.tick(arrived)
+        self.inbox.tick(arrived, node.elapsed_ticks)
 
     def silent(self) -> list[str]:
         return [

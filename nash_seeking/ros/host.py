@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 import rclpy
+from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
@@ -16,6 +17,8 @@ from nash_seeking.signals import StopRequest
 
 _SERVE_EVERY = 0.2  # seconds between turns of the executor, which answers parameter services
 _LONGEST_WAIT = 0.05  # so that a request to stop is seen
+_STOP_REPEATS = 3  # the last command must get through a lossy link
+_CLOCK_TIMEOUT = 2.0  # seconds without /clock moving after which robots are stopped
 _START_UP = 10.0  # seconds more patience before the first tick
 
 AnyNode = TypeVar("AnyNode", bound=TeamNode)
@@ -38,10 +41,15 @@ def host(
                 loop.in_lockstep()
             else:
                 loop.on_the_clock()
+    except InvalidParameterTypeException as error:
+        raise InputError(f"--ros-args: {error}") from None
     finally:
+        for _ in range(_STOP_REPEATS):
+            for node in nodes:
+                node.halt()
+            time.sleep(0.02)
         for node in nodes:
             node.close()
-        for node in nodes:
             node.destroy_node()
         rclpy.try_shutdown()
     return nodes
@@ -51,28 +59,32 @@ class _Loop:
     def __init__(self, nodes: Sequence[TeamNode], stop: StopRequest) -> None:
         self._nodes, self._stop = nodes, stop
         self._executor = SingleThreadedExecutor()
-        self._started = self._served = time.monotonic()
+        self._served = time.monotonic()
         for node in nodes:
             self._executor.add_node(node)
 
     def on_the_clock(self) -> None:
-        first = self._nodes[0]
+        first, moved = self._nodes[0], time.monotonic()
         clock, period, due = first.get_clock(), first.period, 0.0
         while not self._stop and not first.finished:
             now = clock.now().nanoseconds / 1e9
-            # A clock that jumped back, or ticks that were missed, start the schedule anew.
-            if not -1.5 * period < now - due < 50 * period:
+            if due == 0 or now < due - 1.5 * period:  # the start, or a clock that jumped back
                 due = now
             if now >= due - 1e-3 * period and now > 0:
+                elapsed = int((now - due) / period + 1e-3) + 1
                 for node in self._nodes:
+                    node.elapsed_ticks = elapsed
                     node.tick(now)
                     node.ticks += 1
-                due += period * max(1, (now - due) // period + 1)
+                due, moved = due + elapsed * period, time.monotonic()
                 self._serve()
             elif clock.ros_time_is_active:
-                if now == 0 and time.monotonic() - self._started > 2:
-                    first.complain("clock", "use_sim_time is set, but nothing comes on /clock")
                 self._executor.spin_once(timeout_sec=_LONGEST_WAIT)
+                if time.monotonic() - moved > _CLOCK_TIMEOUT + period:
+                    moved = time.monotonic()
+                    first.complain("clock", "use_sim_time is set, and /clock is silent or still")
+                    for node in self._nodes:
+                        node.halt()
             else:
                 time.sleep(min(due - now, _LONGEST_WAIT))
 

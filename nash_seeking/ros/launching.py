@@ -20,6 +20,7 @@ from nash_seeking.ros.team import Process, TeamOptions, team_processes
 from nash_seeking.ros.view import write_rviz_config
 from nash_seeking.scenario.document import parse_overrides
 from nash_seeking.scenario.load import load_scenario
+from nash_seeking.signals import PARENT_VARIABLE
 
 _ARGUMENTS = {
     "rviz": ("true", "Open rviz, where it is installed and there is a display."),
@@ -74,8 +75,9 @@ def _team(context: LaunchContext, shipped: str | None) -> list[Any]:
             arguments=process.arguments,
             parameters=[{"use_sim_time": switches["use_sim_time"]}],
             output="screen",
-            # After Ctrl-C the monitor still draws the report.
-            sigterm_timeout="60" if process.role == "monitor" else "5",
+            # ros2 launch leaves its processes running when it gets SIGTERM itself.
+            additional_env={PARENT_VARIABLE: str(os.getpid())},
+            sigterm_timeout="60",  # after Ctrl-C the monitor still draws the report
             on_exit=lambda event, context, process=process: _after(
                 process, options, event, context
             ),

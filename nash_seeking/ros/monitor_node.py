@@ -59,6 +59,10 @@ class MonitorNode(TeamNode):
             if self.finished:
                 break
         self._writer.flush()
+        if lost := ", ".join(self._sampler.lost(now)):
+            self.complain("lost", f"nothing comes from {lost}; the last values are recorded")
+            if self.finished and not self.failure:
+                self.failure = f"{lost} had stopped reporting by the end, so the result is unknown"
         if not self.sample_count and monotonic() - self._born > _USUAL_START_UP:
             self.complain("absent", f"waiting for {', '.join(self._sampler.absent())}")
 

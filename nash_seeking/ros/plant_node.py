@@ -100,6 +100,9 @@ class PlantNode(TeamNode):
         pairs = zip(self._motors, self.scenario.names, strict=True)
         absent = [name for codec, name in pairs if not self.count_publishers(codec.topic)]
         absent += ["monitor"] * (not self._truth.get_subscription_count())
+        if self.scenario.safety:
+            sensing = self.count_publishers(messages.nearby_topic(self.scenario.names[0]))
+            absent += ["proximity"] * (not sensing)
         if absent:
             self._incomplete_at = monotonic()
             if monotonic() - self._born > _USUAL_START_UP:
@@ -114,7 +117,7 @@ class PlantNode(TeamNode):
         return zero
 
     def _publish_feedback(self, now: float) -> None:
-        state, heading, _ = self._plant.measure()
+        state, heading = self._plant.measure()[:2]
         for k, (codec, outlet) in enumerate(zip(self._sensors, self._outlets, strict=True)):
             outlet.publish(codec.write(state[k], float(heading[k]), now))
 

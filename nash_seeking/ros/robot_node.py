@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from time import monotonic
 
 import numpy as np
-from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 
 from nash_seeking.analysis.sampled_loops import alpha_too_large
@@ -54,6 +53,7 @@ class RobotNode(TeamNode):
         self._born = self._reported = monotonic()
         self._driving = self._started = False
         self._braked_before = 0
+        self._punctuality = 1.0  # the share of recent ticks that took place
         if warning := alpha_too_large(scenario):
             self.complain("alpha", warning)
 
@@ -68,13 +68,16 @@ class RobotNode(TeamNode):
     def tick(self, now: float) -> None:
         measured = self._feedback.poll()
         sightings = self._nearby.poll() if self._nearby else None
-        can_drive = measured is not None and (sightings is not None or not self._nearby)
-        self._started |= can_drive
+        self._started |= measured is not None
         time = now
         if self._started and not self.lockstep:
             time = self._time.at(now, self._feedback.stamp)
         self._links.receive(time)
-        if measured is not None and can_drive:
+        if measured is None:
+            self._stop(now)
+            if self._started:
+                self._links.send(self._controller.coast(self._links.inbox)[0], now)
+        else:
             if self._time.jumped or not self._driving:
                 self._controller.resume()
             command, message = self._controller.step(time, measured, self._links.inbox, sightings)
@@ -83,17 +86,14 @@ class RobotNode(TeamNode):
             self._commands.publish(self._codec.write(command[0], now))
             self._links.send(message[0], now)
             self._send_telemetry(time, now, measured)
-        elif self._started:
-            self._stop(now)
-            self._links.send(self._controller.coast(self._links.inbox)[0], now)
-        self._driving = can_drive
+        self._driving = measured is not None
+        self._punctuality += 0.05 * (1 / self.elapsed_ticks - self._punctuality)
         if monotonic() - self._reported >= _REPORT_EVERY:
             self._report(now)
 
-    def close(self) -> None:
+    def halt(self) -> None:
         if not self.lockstep:
             self._stop(self.get_clock().now().nanoseconds / 1e9)
-            self._commands.wait_for_all_acked(Duration(seconds=0.2))
 
     def _stop(self, now: float) -> None:
         self._commands.publish(self._codec.write(np.zeros(self.scenario.dimension), now))
@@ -119,6 +119,14 @@ class RobotNode(TeamNode):
         self._sample.effort = [float(time)]
         self._telemetry.publish(self._sample)
 
+    def _slowness(self) -> str | None:
+        if self._punctuality > 0.6:
+            return None
+        return (
+            f"ticking at about {self._punctuality * self.scenario.rate:.0f} Hz, not "
+            f"{self.scenario.rate:g}; lower the rate, free the processor or publish /clock faster"
+        )
+
     def _report(self, now: float) -> None:
         self._reported = monotonic()
         silent, dropped = self._links.silent(), self._links.dropped
@@ -129,7 +137,7 @@ class RobotNode(TeamNode):
                 counts={f"dropped from {who}: {why}": n for (who, why), n in dropped.items()},
             ),
             self._feedback.health(),
-            Part("command", [topic_faults.publisher_fault(self, self._commands)]),
+            Part("command", [topic_faults.publisher_fault(self, self._commands), self._slowness()]),
         ]
         if self._nearby:
             braked = int(self._controller.braked_ticks[0])

@@ -13,6 +13,7 @@ from nash_seeking.ros.mailbox import Mailbox
 from nash_seeking.ros.messages import TRUTH_TOPIC, telemetry_topic, unpacked
 from nash_seeking.ros.team_node import TeamNode, latched
 
+_SILENT_AFTER = 1.0  # seconds
 _TELEMETRY_LAG = 0.06  # seconds that a truth waits for the robots' part of its sample
 
 
@@ -32,6 +33,7 @@ class Sampler:
         for name in CONTROLLER_FIELDS + (() if simulated else ("y", "x")):
             self._theirs[layout.spans[name]] = True
         self._reports: list[deque[tuple[float, Array]]] = [deque(maxlen=50) for _ in names]
+        self._heard_at: dict[str, float] = {}
         self._truths: deque[tuple[float, float, Array]] = deque()
         self._last_now: float | None = None
         self._elapsed = self._offset = 0.0
@@ -46,6 +48,13 @@ class Sampler:
             return ["plant"]
         return [box.sender for box, got in zip(self._robots, self._reports, strict=True) if not got]
 
+    def lost(self, now: float) -> list[str]:
+        """The robots whose recorded output is stale, because they have stopped reporting it."""
+        patience = (
+            _SILENT_AFTER + 3 * self._node.scenario.sample_stride * self._node.scenario.period
+        )
+        return [] if self._truth else [n for n, at in self._heard_at.items() if now - at > patience]
+
     def samples(self, now: float) -> Iterator[tuple[float, Array]]:
         """The samples that are complete now, each with its time."""
         lockstep = self._node.lockstep
@@ -53,6 +62,7 @@ class Sampler:
             for message in mailbox.collect(one_only=lockstep):
                 if len(message.effort) == 1 and len(message.name) == len(message.position):
                     reports.append((message.effort[0], self._row(message)))
+                    self._heard_at[mailbox.sender] = now
         if self._truth is None:
             yield from self._measured(now)
             return
@@ -66,7 +76,9 @@ class Sampler:
                 self._node.complain("truth", "the plant was started from another scenario")
         while self._truths and (lockstep or not 0 <= now - self._truths[0][0] < _TELEMETRY_LAG):
             _, time, table = self._truths.popleft()
-            if time + self._offset <= self._last_time:  # the plant restarted; the recording goes on
+            if self._last_time < 0:  # the plant may have started long before
+                self._offset = -time
+            elif time + self._offset <= self._last_time:  # it restarted; the recording goes on
                 self._offset = self._last_time + self._node.scenario.sample_period - time
             self._last_time = time + self._offset
             yield self._last_time, self._completed(table, time)

@@ -33,7 +33,7 @@ class _Sense:
         raise NotImplementedError
 
     def _latest(self) -> Any:
-        self._age += 1
+        self._age += self._node.elapsed_ticks
         self.stamp = None
         for message in self.mailbox.collect(one_only=self._node.lockstep):
             value = self._read(message)
@@ -51,7 +51,7 @@ class _Sense:
     def health(self) -> Part:
         subscription, stale = self.mailbox.subscription, self._age > self._patience
         problems = [
-            f"{subscription.topic_name} is silent, so the robot is stopped" if stale else None,
+            f"{subscription.topic_name} is silent, so the robot stops" if stale else None,
             topic_faults.subscription_fault(self._node, subscription),
         ]
         return Part(self._name, problems, stale, {"unusable messages": self._unusable})
@@ -69,7 +69,9 @@ class Feedback(_Sense):
     def poll(self) -> Measurement | None:
         if (latest := self._latest()) is None:
             return None
-        return Measurement(latest[0][None], np.array([latest[1]]), fresh=self._age == 0)
+        return Measurement(
+            latest[0][None], np.array([latest[1]]), self._age == 0, self._node.elapsed_ticks
+        )
 
 
 class Nearby(_Sense):

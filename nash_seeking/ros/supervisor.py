@@ -18,14 +18,14 @@ def supervise(
     processes: Sequence[Process], folder: Path, variables: Mapping[str, str], stop: StopRequest
 ) -> str | None:
     """Run until one process ends or ``stop`` is requested. Returns what went wrong, if anything."""
-    # The children run elsewhere, so they are told where this copy of the package is.
-    search_path = [str(Path(__file__).resolve().parents[2]), os.environ.get("PYTHONPATH", "")]
     environment = {
         "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}",
         "ROS_LOG_DIR": str(folder.resolve() / "log"),
         **os.environ,
         **variables,
-        "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
+        # Import from where this process does, and not from the user's working folder.
+        "PYTHONPATH": os.pathsep.join(sys.path),
+        "PYTHONSAFEPATH": "1",
         PARENT_VARIABLE: str(os.getpid()),
     }
     children: list[tuple[Process, subprocess.Popen[bytes]]] = []
@@ -34,7 +34,6 @@ def supervise(
             child = subprocess.Popen(
                 [sys.executable, "-m", "nash_seeking", *process.arguments],
                 env=environment,
-                cwd=folder,
                 stdin=subprocess.DEVNULL,
                 stdout=sys.stderr,
                 start_new_session=True,  # so that Ctrl-C reaches it once, through us

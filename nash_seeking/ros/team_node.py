@@ -30,6 +30,7 @@ class TeamNode(Node):
         self.lockstep = lockstep
         self.period = scenario.period
         self.ticks = 0
+        self.elapsed_ticks = 1  # periods since the last tick: more if some were missed
         self.finished = False
         self._warned: dict[str, float] = {}
 
@@ -44,8 +45,11 @@ class TeamNode(Node):
         """In lockstep. A node with none left waits to be stopped."""
         return self.ticks <= self.scenario.last_tick
 
+    def halt(self) -> None:
+        """Stop what this node drives: the process is ending, or its clock stands still."""
+
     def close(self) -> None:
-        """Called once at the end, while publishing still works."""
+        """Called once at the end."""
 
     def outlet(self, kind: type, topic: str) -> Any:
         """A publisher. It is reliable, which suits every subscriber."""

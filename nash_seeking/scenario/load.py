@@ -158,10 +158,20 @@ def _gains(document: Document, gain: Any, size: int, dimension: int) -> Array:
 def _first_misfit(
     agents: tuple[Agent, ...], seeker: SeekerSettings, size: int, dimension: int
 ) -> tuple[Agent, Any, str] | None:
-    """An expression that does not fit the team: the wrong exchange, or an index past the end."""
+    """What does not fit the team: a shared topic, the wrong exchange, an index past the end."""
     origin = np.zeros((1, dimension))
     profile = np.zeros((1, size, dimension))
+    owners: dict[str, int] = {}
     for agent in agents:
+        for key in ("command_topic", "feedback_topic"):
+            topic = getattr(agent.robot, key)
+            if topic in owners:
+                return (
+                    agent,
+                    f"robot.{key}",
+                    f"agent {owners[topic]} already uses {topic}; give each its own",
+                )
+            owners[topic] = agent.number
         if seeker.law == "aggregate" and agent.cost.singles_out_agents:
             return (
                 agent,

@@ -5,6 +5,7 @@ from scipy.spatial.distance import pdist
 
 from benchmarks.games import scattered_starts
 from nash_seeking.control.projection import nearest_point
+from nash_seeking.plant.closed_loop import ClosedLoop
 from nash_seeking.report.words import remarks
 from support import distance, game, simulated
 
@@ -81,6 +82,18 @@ def test_a_robot_with_no_safe_command_brakes_and_is_reported():
     np.testing.assert_allclose(run.inputs[:, 0], [[-1, 0]] * 11, atol=1e-9)
     assert run.summary["braked_ticks"] == 11
     assert any("braked" in remark for remark in remarks(run))
+
+
+def test_robots_that_go_blind_brake_instead_of_coasting(monkeypatch):
+    loop = ClosedLoop(simulated("circle_swap", {"duration": 0.1}).scenario)
+    for tick in range(150):
+        if tick == 40:
+            monkeypatch.setattr("nash_seeking.plant.closed_loop.sense", lambda *_: None)
+            assert np.linalg.norm(loop.plant.truth()["x"], axis=2).max() > 1
+        loop.decide()
+        loop.advance()
+    assert loop.plant.truth()["closest"].min() >= 0.6
+    assert np.linalg.norm(loop.plant.truth()["x"], axis=2).max() < 0.1
 
 
 def test_the_projection_satisfies_its_optimality_conditions():

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.games import FAR_AND_SATURATED
+from nash_seeking.control.controller import Controller
+from nash_seeking.plant.closed_loop import ClosedLoop
+from nash_seeking.plant.network import Network
+from nash_seeking.plant.team import Plant
 from support import SENSOR_EQUILIBRIUM, SENSOR_THETA, distance, game, simulated
 
 both_laws = pytest.mark.parametrize("name", ["sensor_network", "sensor_network_fast"])
@@ -36,7 +40,7 @@ def test_estimates_stay_bounded_for_an_hour_with_noise_and_drift_outside_the_bas
         "exosystem": {"D": [1, 0], "S": [[0, 1], [-1, 0]], "v0": [1, 0]},
     }
     run = simulated(
-        game(defaults={"tracker": tracker, "plant": plant}, duration=3600, sample_period=1)
+        game(defaults={"tracker": tracker, "plant": plant}, rate=20, duration=3600, sample_period=1)
     )
     assert run.summary["status"] == "complete"
     assert abs(run.theta_hat).max() < 10
@@ -111,8 +115,6 @@ def test_the_velocity_correction_leaves_a_clean_run_as_it_is():
 
 
 def test_a_differential_drive_keeps_its_speed_limits():
-    from nash_seeking.plant.closed_loop import ClosedLoop
-
     run = simulated("turtlebots", {"duration": 25})
     angles = np.pi / 4 + np.pi / 2 * np.arange(1, 5)
     assert distance(run.outputs[-1], -12 / 11 * np.c_[np.cos(angles), np.sin(angles)]) < 1e-3
@@ -124,3 +126,18 @@ def test_a_differential_drive_keeps_its_speed_limits():
     speed, turn_rate = abs(np.array(commands)).max(axis=(0, 1))
     assert speed == 0.22
     assert turn_rate <= 2.84
+
+
+@pytest.mark.parametrize("feedback", ["state", "output"])
+def test_missed_ticks_are_not_taken_for_motion(feedback):
+    overrides = {"duration": 0.1, "defaults.tracker.feedback": feedback}
+    scenario = simulated("sensor_network_fast", overrides).scenario
+    plant, controller = Plant(scenario), Controller(scenario, scenario.agents)
+    network = Network(scenario, controller.seeker.width)
+    for _ in range(300):
+        measured = plant.measure()._replace(ticks=5)
+        command, messages = controller.step(plant.time, measured, network.inbox)
+        network.send(messages)
+        for _ in range(5):
+            plant.advance(command)
+    assert distance(plant.truth()["y"], SENSOR_EQUILIBRIUM) < 5e-3

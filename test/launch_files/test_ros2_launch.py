@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import psutil
 import pytest
 
 import nash_seeking as ns
@@ -30,13 +31,15 @@ def test_an_example_runs_to_its_end_with_the_given_arguments(ros, name):
         "duration:=1",
         "adaptation:=off",
         "out:=my run",
-        "robots_per_process:=5",
+        "robots_per_process:=10",
+        "bag:=true",
     ]
     launch = ros.start(
         f"{name}.launch.py", *arguments, program=LAUNCH, DISPLAY="", WAYLAND_DISPLAY=""
     )
     assert launch.wait() == 0
     assert "rviz is not opened, because" in launch.output
+    assert Path("my run/bag").is_dir() or "ros2bag is not installed" in launch.output
     assert "process has died" not in launch.output
     run = ns.load_run("my run")
     assert run.times[-1] == 1
@@ -58,13 +61,16 @@ def test_a_failure_gives_a_message_and_an_exit_status(ros, argument, message):
     assert "Traceback" not in launch.output
 
 
-def test_one_robot_from_its_own_file(ros):
+def test_one_robot_from_its_own_file_which_ends_with_its_launch(ros):
     from support.ros import Outputs, saved
 
     assert command("split", saved(game(agents=1)), "--out", "team").returncode == 0
     outputs = Outputs(ros, 1)
     ros.start("plant", "team/whole-team.yaml")
-    ros.start(
+    launch = ros.start(
         "robot.launch.py", f"scenario:={Path('team/robot_1.yaml')}", "agent:=1", program=LAUNCH
     )
     outputs.settle([[1]], 1e-3)
+    (robot,) = launch.process.children()
+    launch.process.kill()
+    ros.until(lambda: not robot.is_running() or robot.status() == psutil.STATUS_ZOMBIE, 20)

@@ -81,7 +81,7 @@ def test_frames_and_the_stop_on_stale_feedback_and_on_shutdown(ros):
         "robot": {"origin": [1, 2, "pi/2"]},
         "tracker": {"mass": 2},
     }
-    feedback = [odometry(x=3.0, yaw=math.pi / 2, forward=0.5)]
+    good, feedback = odometry(x=3.0, yaw=math.pi / 2, forward=0.5), [None]
     ros.repeat(type(odometry()), "/robot_1/odom", lambda: feedback[0])
     diagnostics, forces = Diagnostics(ros), ros.listen(WrenchStamped, "/robot_1/force", qos=10)
     keys = saved(ALONE | {"defaults": defaults})
@@ -94,9 +94,11 @@ def test_frames_and_the_stop_on_stale_feedback_and_on_shutdown(ros):
             forces and np.allclose([forces[-1].wrench.force.x, forces[-1].wrench.force.y], [x, y])
         )
 
+    ros.until(pushes(0, 0))
+    feedback[0] = good
     ros.until(pushes(4, 0))
     for unusable in (None, odometry(x=math.nan)):
-        good, feedback[0] = feedback[0], unusable
+        feedback[0] = unusable
         ros.until(pushes(0, 0))
         ros.until(lambda: "/robot_1/odom is silent" in diagnostics.says("robot_1: feedback"))
         feedback[0] = good
@@ -155,6 +157,40 @@ def test_a_wrong_type_and_an_incompatible_qos_are_named(ros):
         ros.until(
             lambda name=name, text=text: text in diagnostics.says(name) and text in robots.log
         )
+
+
+def test_a_slow_clock_is_named_and_a_dead_one_stops_the_robot(ros):
+    from geometry_msgs.msg import WrenchStamped
+    from rosgraph_msgs.msg import Clock
+
+    clock = [Clock()]
+
+    def advanced():
+        if clock[0]:
+            stamp = clock[0].clock
+            stamp.sec, stamp.nanosec = divmod(stamp.sec * 10**9 + stamp.nanosec + 10**8, 10**9)
+        return clock[0]
+
+    ros.repeat(Clock, "/clock", advanced, period=0.03)
+    ros.repeat(type(odometry()), "/robot_1/odom", odometry)
+    diagnostics, forces = Diagnostics(ros), ros.listen(WrenchStamped, "/robot_1/force", qos=10)
+    robot = ros.start("robot", saved(PAIR), "--agent", 1, "--ros-args", "-p", "use_sim_time:=true")
+    ros.until(lambda: "ticking at about 10 Hz, not 50" in diagnostics.says("robot_1: command"))
+    assert forces[-1].wrench.force.x > 1
+    clock[0] = None
+    ros.until(lambda: forces[-1].wrench.force.x == 0 and "/clock is silent" in robot.log, 15)
+
+
+def test_a_run_whose_robot_fell_silent_is_not_called_settled(ros):
+    from sensor_msgs.msg import JointState
+
+    reports = ros.listen(JointState, "/robot_1/telemetry")
+    ros.repeat(type(odometry()), "/robot_1/odom", lambda: odometry() if len(reports) < 15 else None)
+    keys = ALONE | {"defaults": {"cost": "sqnorm(y)"}, "duration": 5}
+    run = ros.start("run", saved(keys), "--no-plant", "--out", "out")
+    ros.until(lambda: not run.running())
+    assert run.wait() == 1
+    assert "robot_1 had stopped reporting" in ns.load_run("out").summary["failure"]
 
 
 def test_the_plant_holds_a_force_until_it_is_stale(ros):

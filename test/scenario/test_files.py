@@ -101,6 +101,7 @@ def test_a_variant_means_what_the_clean_file_means(variant):
         ("4.0}", "fast}", 7, "a positive number or auto"),
         ("dimension: 2", "format: 2", 2, "format 2 is newer"),
         ("agents: 2", "agents: [{name: a}, {name: a}]", 14, "both called a"),
+        ("  params", "  robot: {command_topic: /cmd}\n  params", 9, "agent 1 already uses /cmd"),
         ("agents: 2", "agents: [{name: a b}, {}]", 14, "a ROS name"),
         ("agents: 2", "agents: [{lower: 1, upper: 0}, {}]", 14, "lower is above upper"),
         ("agents: 2", "agents: !!python/object/apply:os.getpid []", 14, "not allowed"),

@@ -26,7 +26,7 @@ LIFETIME = 300  # seconds, after which a process ends even if the test never doe
 
 def private_domain():
     """A domain that no other test and no run uses, until this process ends."""
-    for domain in range(20, 100):
+    for domain in range(13, 100):
         paths = [
             Path(tempfile.gettempdir(), f"nash_seeking-{kind}-{domain}.lock")
             for kind in ("test", "domain")
