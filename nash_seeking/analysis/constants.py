@@ -46,7 +46,7 @@ def game_constants(game: Game, centre: Array) -> GameConstants:
     return GameConstants(
         monotonicity=float(extremes[:, 0].min()),
         lipschitz=float(extremes[:, 1].max()),
-        convexity=np.min([_own_curvature(jacobian) for jacobian in jacobians], axis=0),
+        convexity=np.min([jacobian.own_convexity() for jacobian in jacobians], axis=0),
         samples=0 if game.is_affine else len(points),
     )
 
@@ -81,13 +81,3 @@ def _extreme_eigenvalue(operator: Any, which: str, size: int) -> float:
         except ArpackNoConvergence:
             continue
     return float(eigsh(operator, 1, which=which, v0=start, tol=0.1)[0][0])
-
-
-def _own_curvature(jacobian: Jacobian) -> Array:
-    dimension = jacobian.through_total.shape[1]
-    blocks = jacobian.through_total.reshape(-1, dimension, dimension).copy()
-    entries = jacobian.local.tocoo()
-    own = entries.row // dimension == entries.col // dimension
-    rows, columns = entries.row[own], entries.col[own]
-    blocks[rows // dimension, rows % dimension, columns % dimension] += entries.data[own]
-    return np.asarray(np.linalg.eigvalsh(blocks + blocks.swapaxes(1, 2))[:, 0] / 2)

@@ -16,7 +16,9 @@ class Equilibrium:
     strategy: Array  # (N, d)
     multipliers: Array  # one for each shared limit
     residual: float  # the largest violation of the KKT conditions
-    curvature: Array  # (N, d), the diagonal of the Lagrangian's Jacobian, kept above zero
+    # On a bound a cost such as y^1.5 may be infinitely curved, which says nothing of the way there.
+    typical_point: Array  # the strategies, with those on a bound moved towards the start
+    curvature: Array  # (N, d), the diagonal of the Lagrangian's Jacobian there, kept above zero
     price_leverage: Array  # how far a unit of each multiplier moves an agent, on average
 
 
@@ -27,16 +29,19 @@ def find_equilibrium(scenario: Scenario) -> Equilibrium | None:
     game = Game(scenario)
     solver = InteriorPoint(game, game.pseudogradient, game.jacobian, np.zeros(len(game.limits)))
     with np.errstate(all="ignore"):
-        start = first = _start_in_domain(game, solver)
+        first = _start_in_domain(game, solver)
+        if first is None:
+            return None
+        start = first
         # A second run measures its residuals nearer to the solution, and so gets further.
         for _ in range(3):
-            if start is None or not _is_defined(game, start).all():
+            if not _is_defined(game, start).all():
                 break
             strategy, prices = solver.solve(start)
-            if found := _judged(game, strategy, prices):
+            if found := _judged(game, strategy, prices, first):
                 return found
             start = solver.inside(strategy)
-        if first is not None and len(game.limits):
+        if len(game.limits):
             _refuse_infeasible(scenario, game, first)
     return None
 
@@ -59,21 +64,29 @@ def _start_in_domain(game: Game, solver: InteriorPoint) -> Array | None:
     return None
 
 
-def _judged(game: Game, strategy: Array, prices: Array) -> Equilibrium | None:
-    """Accept a point that a projected Newton step of each agent would hardly move."""
-    gradients = game.limit_gradients(strategy)
-    field = game.pseudogradient(strategy) + (prices @ gradients).reshape(strategy.shape)
+def _curvature(game: Game, strategy: Array, prices: Array) -> Array:
     jacobian = game.jacobian(strategy)
     curvature = jacobian.diagonal().reshape(strategy.shape)
     if len(prices):
         curvature = curvature + np.einsum("nkk->nk", game.limit_curvature(strategy, prices))
-    fallback = (jacobian.row_sizes() + abs(gradients.T) @ prices).reshape(strategy.shape)
-    curvature = np.where(curvature > 0, curvature, np.where(fallback > 0, fallback, 1.0))
+    fallback = jacobian.row_sizes() + prices @ abs(game.limit_gradients(strategy))
+    fallback = np.where(fallback > 0, fallback, 1.0).reshape(strategy.shape)
+    return np.where(curvature > 0, curvature, fallback)
+
+
+def _judged(game: Game, strategy: Array, prices: Array, start: Array) -> Equilibrium | None:
+    """Accept a minimum of every cost that a projected Newton step would hardly move."""
+    gradients = game.limit_gradients(strategy)
+    field = game.pseudogradient(strategy) + (prices @ gradients).reshape(strategy.shape)
+    curvature = _curvature(game, strategy, prices)
     stepped = game.local.project(strategy - field / curvature)
     if not (abs(stepped - strategy) <= 1e-7 * (1 + abs(strategy))).all():
         return None
-    at_bound = (stepped == game.local.lower) | (stepped == game.local.upper)
-    strategy = np.where(at_bound, stepped, strategy)
+    near = 1e-9 * (1 + abs(strategy))
+    at_lower, at_upper = stepped - game.local.lower < near, game.local.upper - stepped < near
+    snapped = np.where(at_lower, game.local.lower, np.where(at_upper, game.local.upper, strategy))
+    if _is_defined(game, snapped).all():
+        strategy = snapped
     excess = game.excess(strategy)
     reach = 1e-6 * (abs(gradients) @ (1 + abs(strategy.ravel())) + abs(game.limits))
     idle = excess < -reach
@@ -81,11 +94,16 @@ def _judged(game: Game, strategy: Array, prices: Array) -> Equilibrium | None:
     if (excess > reach / 10).any() or (shift > 1e-6 * (1 + abs(strategy.ravel()))).any():
         return None
     prices = np.where(idle, 0.0, prices)
+    free = ~(at_lower | at_upper).any(axis=1) & (not prices.any())
+    if (game.jacobian(strategy).own_convexity() < -1e-6 * curvature.max(axis=1))[free].any():
+        return None
     field = game.pseudogradient(strategy) + (prices @ gradients).reshape(strategy.shape)
     balance = strategy - game.local.project(strategy - field)
     residual = max(abs(balance).max(), abs(np.minimum(prices, -excess)).max(initial=0.0))
+    typical = np.where(at_lower | at_upper, (strategy + start) / 2, strategy)
+    curvature = _curvature(game, typical, prices)
     leverage = (abs(gradients) / curvature.ravel()).sum(axis=1) / len(strategy)
-    return Equilibrium(strategy, prices, float(residual), curvature, leverage)
+    return Equilibrium(strategy, prices, float(residual), typical, curvature, leverage)
 
 
 def _refuse_infeasible(scenario: Scenario, game: Game, start: Array) -> None:

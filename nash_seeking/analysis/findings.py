@@ -97,6 +97,10 @@ def clearance(prepared: Prepared, safety: Safety) -> Iterator[Finding]:
         places.append(
             ("equilibria", prepared.target, radius + standoff, "the team cannot rest there")
         )
+    if len(places) == 2 and scenario.dimension == 1 and safety.min_distance:
+        before, after = (np.argsort(place[1][:, 0]) for place in places)
+        if (before != after).any():
+            yield Finding("Passing", "fails", "robots on a line would have to pass each other")
     for what, points, margins, consequence in places:
         problems = list(_crowding(points, margins, safety))
         if problems:

@@ -36,6 +36,16 @@ class Jacobian:
     def diagonal(self) -> Array:
         return np.asarray(self.local.diagonal() + (self.through_total * self.summation.T).sum(1))
 
+    def own_convexity(self) -> Array:
+        """For each agent, the least curvature of its cost in its own output."""
+        dimension = self.through_total.shape[1]
+        blocks = self.through_total.reshape(-1, dimension, dimension).copy()
+        entries = self.local.tocoo()
+        own = entries.row // dimension == entries.col // dimension
+        rows, columns = entries.row[own], entries.col[own]
+        blocks[rows // dimension, rows % dimension, columns % dimension] += entries.data[own]
+        return np.asarray(np.linalg.eigvalsh(blocks + blocks.swapaxes(1, 2))[:, 0] / 2)
+
     def row_sizes(self) -> Array:
         """Each row's sum of magnitudes."""
         size, dimension = self.through_total.shape

@@ -13,6 +13,7 @@ from nash_seeking.analysis.sampled_loops import (
 )
 from nash_seeking.analysis.tuning import tuned
 from nash_seeking.arrays import Array
+from nash_seeking.errors import InputError
 from nash_seeking.scenario.graph import name_agents
 from nash_seeking.scenario.model import Scenario
 
@@ -35,6 +36,7 @@ class Prepared:
 
     def warnings(self) -> list[str]:
         found = [imbalance(self.scenario), alpha_too_large(self.scenario), unstable_trackers(self)]
+        found.append(not_monotone(self))
         if self.equilibrium is None and can_be_probed(self.scenario):
             found.append("the central solver found no equilibrium, so no error can be shown")
         return [warning for warning in found if warning]
@@ -42,7 +44,8 @@ class Prepared:
 
 def prepare(scenario: Scenario, simulated: bool) -> Prepared:
     """With ``simulated``, an agent without a plant starts at zero, not where a robot stands."""
-    _refuse_starts_outside_domain(scenario, simulated)
+    if error := start_outside_domain(scenario, simulated):
+        raise error
     equilibrium = find_equilibrium(scenario)
     return Prepared(tuned(scenario, equilibrium), equilibrium)
 
@@ -73,9 +76,21 @@ def unstable_trackers(prepared: Prepared) -> str | None:
     return None
 
 
-def _refuse_starts_outside_domain(scenario: Scenario, simulated: bool) -> None:
+def not_monotone(prepared: Prepared) -> str | None:
+    """A look at one point, and only where that is cheap: ``check`` does more."""
+    if prepared.target is None or prepared.target.size > 300:
+        return None
+    assert prepared.equilibrium is not None
+    matrix = Game(prepared.scenario).jacobian(prepared.equilibrium.typical_point).dense()
+    matrix /= prepared.equilibrium.curvature.reshape(-1, 1)
+    if np.linalg.eigvals(matrix).real.min() > 1e-9:
+        return None
+    return "the game is not strongly monotone, so its equilibrium may be one of many, or unstable"
+
+
+def start_outside_domain(scenario: Scenario, simulated: bool) -> InputError | None:
     if not can_be_probed(scenario):
-        return
+        return None
     game = Game(scenario)
     defined = np.isfinite(game.pseudogradient(game.starts))
     for agent in scenario.agents:
@@ -83,8 +98,10 @@ def _refuse_starts_outside_domain(scenario: Scenario, simulated: bool) -> None:
             path: tuple[str | int, ...] = ("agents", agent.index, "plant", "start")
             if path not in scenario.document.lines:
                 path = ("defaults", "plant", "start")
-            raise scenario.document.error(
+            return scenario.document.error(
                 path,
                 f"the cost of agent {agent.number} has no gradient at the start, "
-                f"{game.starts[agent.index].tolist()}; start inside its domain, or set bounds",
+                f"{game.starts[agent.index].tolist()}; put plant.start, or the bounds, strictly "
+                "inside its domain",
             )
+    return None

@@ -88,7 +88,7 @@ def run_trial(scenario: Scenario, equilibrium: Equilibrium, ticks: int) -> Outco
             if reached or errors[-1] == _BLOWN_UP or tick >= ticks:
                 break
     if reached or errors[-1] == _BLOWN_UP:
-        return Outcome(tick, errors[-1], _decay(errors) if reached else 0.0)
+        return Outcome(tick, errors[-1], (_decay(errors) or -math.log(GOAL) / tick) * reached)
     decay, late = _decay(errors), errors[-1 - len(errors) // 4 :]
     # The error may oscillate, so its last value is judged by its recent peaks.
     envelope = late * np.exp(-decay * _STRIDE * np.arange(len(late))[::-1])

@@ -34,7 +34,7 @@ def tuned(scenario: Scenario, equilibrium: Equilibrium | None) -> Scenario:
         raise scenario.document.error(
             ("seeker",),
             "auto gains need the equilibrium, and the central solver has none for this game; "
-            "make each cost convex in y, or give numbers for seeker.alpha and seeker.gain",
+            "make each cost smooth and convex in y, or give numbers for alpha and gain",
         )
     with np.errstate(all="ignore"):
         tuner = _Tuner(scenario, equilibrium)
@@ -53,7 +53,7 @@ class _Tuner:
         if curvature.max() < 2 * curvature.min():
             curvature = np.full_like(curvature, curvature.max())
         self._curvature = curvature
-        rows = game.jacobian(self._equilibrium.strategy).row_sizes() / equilibrium.curvature.ravel()
+        rows = game.jacobian(equilibrium.typical_point).row_sizes() / equilibrium.curvature.ravel()
         self._coupling = max(rows.max() - 1, 0.0)
         self._sensitivity = self._price_sensitivity(game, equilibrium.curvature)
         hops = shortest_path(scenario.graph.adjacency, unweighted=True, indices=0).max()
@@ -80,7 +80,7 @@ class _Tuner:
         for factor in (4, 4, 2, 2, math.sqrt(2)):
             for names, change in itertools.product(moves, (1 / factor, factor)):
                 for _ in range(10):
-                    if self._spent > _BUDGET * (3 if best > NEVER else 1):
+                    if self._spent > _BUDGET * (2 if best > NEVER else 1):
                         break
                     trial = knobs | {n: min(knobs[n] * change, ceilings[n]) for n in names}
                     score = self._score(trial, best)

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from nash_seeking.analysis import findings
+from nash_seeking.analysis.caveats import caveats
 from nash_seeking.analysis.constants import GameConstants, algebraic_connectivity, game_constants
+from nash_seeking.analysis.equilibrium import find_equilibrium
 from nash_seeking.analysis.findings import Finding
 from nash_seeking.analysis.game import Game, can_be_probed
-from nash_seeking.analysis.preparation import Prepared, prepare, unstable_trackers
+from nash_seeking.analysis.preparation import Prepared, start_outside_domain, unstable_trackers
 from nash_seeking.analysis.sampled_loops import alpha_too_large, tracker_decay_rates
 from nash_seeking.analysis.summary import jsonable
 from nash_seeking.analysis.trial import GOAL, NEVER, Outcome, long_trial
+from nash_seeking.analysis.tuning import tuned
 from nash_seeking.arrays import Array
-from nash_seeking.scenario.graph import name_agents
 from nash_seeking.scenario.model import Scenario
 
 
@@ -47,8 +49,11 @@ class Verdict:
 
 def check(scenario: Scenario) -> Verdict:
     """Solve the game centrally, test the paper's assumptions and try the sampled loop."""
-    prepared = prepare(scenario, simulated=False)
-    scenario, equilibrium = prepared.scenario, prepared.equilibrium
+    if error := start_outside_domain(scenario, simulated=False):
+        raise error
+    equilibrium = find_equilibrium(scenario)
+    scenario = tuned(scenario, equilibrium) if equilibrium else scenario
+    prepared = Prepared(scenario, equilibrium)
     centre = prepared.resting_outputs
     constants = game_constants(Game(scenario), centre) if can_be_probed(scenario) else None
     lambda_2 = algebraic_connectivity(scenario.graph)
@@ -64,11 +69,10 @@ def check(scenario: Scenario) -> Verdict:
         found.append(advice)
     found += findings.limit_convexity(scenario, centre)
     obstacles = list(findings.clearance(prepared, scenario.safety)) if scenario.safety else []
-    found += obstacles + list(_uncompensated(scenario))
+    found += [*obstacles, *caveats(prepared)]
     blocking = [item for item in loop + obstacles if item.status == "fails"]
     will_work, answer = _answer(prepared, found, blocking)
     gain = scenario.seeker.gain
-    assert gain is not None
     return Verdict(
         will_work=will_work,
         answer=answer,
@@ -80,7 +84,7 @@ def check(scenario: Scenario) -> Verdict:
         lipschitz=constants.lipschitz if constants else None,
         alpha_bound=bound,
         alpha=scenario.seeker.alpha,
-        gain=float(gain[0, 0]) if (gain == gain[0, 0]).all() else gain,
+        gain=float(gain[0, 0]) if gain is not None and (gain == gain[0, 0]).all() else gain,
         stable=stable,
         decay_rate=outcome.decay * scenario.rate if outcome and stable else None,
         epsilon=epsilon,
@@ -91,12 +95,15 @@ def check(scenario: Scenario) -> Verdict:
 def _answer(
     prepared: Prepared, found: list[Finding], blocking: list[Finding]
 ) -> tuple[bool | None, str]:
+    ill_posed = [f for f in found if f.status == "fails" and f.topic.startswith("Assumption 1")]
+    if ill_posed and (blocking or prepared.equilibrium is None):
+        blocking = ill_posed
     if blocking:
         return False, f"No. {blocking[0].topic}: {blocking[0].text}."
     if not can_be_probed(prepared.scenario):
         return None, "Unknown: a measured gradient cannot be examined beforehand."
     if prepared.equilibrium is None:
-        return False, "No. The central solver found no equilibrium of this game."
+        return False, "No equilibrium was found. Each cost must be smooth, and convex in its own y."
     if any(item.status == "fails" for item in found):
         return None, "Perhaps. A trial converges, but an assumption fails, so nothing is promised."
     warnings = [item.text for item in found if item.status == "warning"]
@@ -114,8 +121,8 @@ def _alpha_bound(constants: GameConstants | None, lambda_2: float | None) -> flo
 
 def _alpha(scenario: Scenario, bound: float | None) -> Iterator[Finding]:
     seeker = scenario.seeker
-    assert seeker.alpha is not None
-    assert seeker.gain is not None
+    if seeker.alpha is None or seeker.gain is None:
+        return
     if seeker.law != "consensus":
         yield Finding(
             "Lemma 1", "note", f"does not cover the {seeker.law} law; the trial below does"
@@ -195,15 +202,3 @@ def _workable_epsilon(prepared: Prepared, stable: bool) -> tuple[float | None, F
     if best is None:
         return None, Finding(topic, "note", "no epsilon works at this rate; lower seeker.gain")
     return best, Finding(topic, "note", f"use epsilon = {best:g}, which works in a trial")
-
-
-def _uncompensated(scenario: Scenario) -> Iterator[Finding]:
-    exposed = [
-        agent.index
-        for agent in scenario.agents
-        if (agent.plant.drift or agent.plant.exosystem)
-        and (not agent.basis_size or agent.tracker.adaptation == "none")
-    ]
-    if exposed:
-        text = f"nothing compensates the drift of {name_agents(exposed)}, which will leave an error"
-        yield Finding("Drift", "warning", text)

@@ -28,7 +28,7 @@ def check(options: Namespace) -> int:
         rows = [(name, vector(point)) for name, point in pairs]
         rows += [(f"and {scenario.size - MOST_ROWS} more", "")] * (scenario.size > MOST_ROWS)
         show_table(("Agent", "Equilibrium"), rows)
-    gains = np.asarray(verdict.gain)
+    gains = [None] if verdict.gain is None else [np.min(verdict.gain), np.max(verdict.gain)]
     figures = [
         ("KKT residual", number(verdict.residual)),
         ("lambda_2", number(verdict.lambda_2, 6)),
@@ -36,7 +36,7 @@ def check(options: Namespace) -> int:
         ("Lipschitz constant", number(verdict.lipschitz, 6)),
         ("Lemma 1's bound on alpha", number(verdict.alpha_bound, 6)),
         (f"alpha ({scenario.seeker.law} law)", number(verdict.alpha)),
-        ("gain", " to ".join(dict.fromkeys((number(gains.min()), number(gains.max()))))),
+        ("gain", " to ".join(dict.fromkeys(map(number, gains)))),
     ]
     prices = () if verdict.multipliers is None else verdict.multipliers
     for limit, price in zip(scenario.constraints, prices, strict=False):

@@ -172,7 +172,8 @@ def _parser() -> argparse.ArgumentParser:
         action=argparse.BooleanOptionalAction,
         help="whether the simulated plant runs (default: if the file has one)",
     )
-    # Between a team's own processes: record beside the scenario file; leave the report to run.
+    # These pass between a team's own processes, and are not for users.
+    robot.add_argument("--quiet-start", action="store_true", help=argparse.SUPPRESS)
     monitor.add_argument("--in-place", action="store_true", help=argparse.SUPPRESS)
     monitor.add_argument("--no-report", action="store_true", help=argparse.SUPPRESS)
     return parser

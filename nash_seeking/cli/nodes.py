@@ -32,7 +32,9 @@ def robot(options: Namespace) -> int:
 
     lockstep = options.clock == "lockstep"
     host(
-        lambda: [RobotNode(scenario, agent, lockstep) for agent in scenario.agents],
+        lambda: [
+            RobotNode(scenario, agent, lockstep, options.quiet_start) for agent in scenario.agents
+        ],
         options.ros_args,
         options.stop,
     )

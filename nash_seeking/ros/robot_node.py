@@ -25,17 +25,18 @@ from nash_seeking.ros.team_node import TeamNode
 from nash_seeking.scenario.model import Agent, Scenario
 
 _REPORT_EVERY = 0.5  # seconds
-_QUIET_START = 4.0  # seconds in which missing peers are expected, and so not logged
+_QUIET_START = 3.0  # seconds in which missing peers are expected, and so not logged
 _DIVERGED = 1e20
 
 
 class RobotNode(TeamNode):
-    def __init__(self, scenario: Scenario, agent: Agent, lockstep: bool) -> None:
+    def __init__(self, scenario: Scenario, agent: Agent, lockstep: bool, quiet_start: bool) -> None:
+        """With ``quiet_start``, nothing is logged about missing peers before the first feedback."""
         alone = len(scenario.agents) == 1  # six services for each of many nodes slow discovery
         super().__init__(
             "controller", scenario, lockstep, namespace=agent.name, start_parameter_services=alone
         )
-        self._agent = agent
+        self._agent, self._quiet_start = agent, quiet_start
         self._controller = Controller(scenario, [agent])
         self._links = Links(self, agent, self._controller.seeker.width)
         self._feedback = Feedback(self, agent)
@@ -129,6 +130,8 @@ class RobotNode(TeamNode):
 
     def _report(self, now: float) -> None:
         self._reported = monotonic()
+        if self._quiet_start and not self._started:
+            self._born = self._reported
         silent, dropped = self._links.silent(), self._links.dropped
         parts = [
             Part(

@@ -30,6 +30,7 @@ _BOUNDS = {
     "maxItems": "a list of at most {}",
     "maxLength": "at most {} characters",
 }
+_SYNONYMS = {"line": "path", "chain": "path", "cycle": "ring", "ln": "log"}
 _CALLABLE_KEYS = {"cost", "gradient", "basis", "drift"}
 
 
@@ -47,6 +48,7 @@ def is_unset(key: str, value: Any) -> bool:
 def nearest(word: str, choices: Iterable[str]) -> str:
     """Suggest the choice nearest to a misspelt word."""
     choices = list(choices)
+    word = _SYNONYMS.get(word, word)
     close = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
     return f"did you mean '{close[0]}'?" if close else f"use one of {', '.join(choices)}"
 
@@ -112,6 +114,8 @@ def _explained(document: Document, error: Any) -> InputError:
         key = next(key for key in error.instance if key not in known)
         home = next(_homes(key, schema()), None)
         remedy = f"it belongs at {home}; check the indentation" if home else nearest(key, known)
+        if key == "at_least":
+            remedy = "negate both sum_of and the limit, and use at_most"
         return document.error((*path, key), f"unknown key '{key}'; {remedy}")
     if error.validator == "required":
         key = next(key for key in rule if key not in error.instance)

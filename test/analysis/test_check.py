@@ -108,3 +108,41 @@ def test_the_suggested_epsilon_works_where_the_given_one_does_not():
     assert verdict.stable is False
     assert simulated(keys).summary["settling_time"] is None
     assert simulated(keys, {"defaults.tracker.epsilon": verdict.epsilon}).summary["settling_time"]
+
+
+@pytest.mark.parametrize("cost", ["-(y - i)^2", "(y^2 - 1)^2 + 0.1*y*mean"])
+def test_a_maximum_is_not_passed_off_as_an_equilibrium(cost):
+    verdict = checked(game(defaults={"cost": cost}, seeker={"alpha": "auto"}))
+    assert verdict.equilibrium is None
+    assert verdict.answer.startswith("No. Assumption 1")
+    assert (
+        "no equilibrium"
+        in simulated(game(defaults={"cost": cost}, duration=1)).summary["warnings"][0]
+    )
+
+
+def test_a_run_warns_of_an_equilibrium_that_is_not_unique():
+    assert (
+        "one of many" in simulated(game(defaults={"cost": "(y - mean)^2"})).summary["warnings"][0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "text"),
+    [
+        ({"defaults": {"cost": "y - log(y)"}}, "cannot be simulated"),
+        ({"defaults": {"plant": {"drift": 1}}}, "nothing compensates"),
+        (
+            {"defaults": {"plant": {"drift": 1}, "tracker": {"basis": [1], "input_limit": 0.5}}},
+            "exceeds the input",
+        ),
+        ({"links": {"partitions": [{"start": 1, "end": 999, "agents": [1]}]}}, "partition lasts"),
+        ({"defaults": {"tracker": {"gains": [-0.01, -0.2]}}}, "the trackers need"),
+        (
+            {"defaults": {"plant": {"start": "-i"}}, "safety": {"min_distance": 0.1}},
+            "pass each other",
+        ),
+    ],
+)
+def test_what_the_file_shows_will_not_settle_gets_no_plain_yes(keys, text):
+    assert text in checked(game(duration=60, **keys)).answer

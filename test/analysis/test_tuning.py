@@ -53,5 +53,11 @@ def test_the_resolved_file_repeats_the_run_exactly(tmp_path):
 
 
 def test_auto_without_an_equilibrium_asks_for_numbers():
-    with pytest.raises(ns.InputError, match=r"give numbers for seeker\.alpha"):
+    with pytest.raises(ns.InputError, match=r"give numbers for alpha"):
         simulated(game(defaults={"cost": "y"}, seeker={"alpha": "auto"}))
+
+
+def test_infinite_curvature_on_a_bound_does_not_freeze_an_agent():
+    defaults = {"cost": "y^1.5 + y*total + (4*i - 9)*y", "lower": 0, "plant": {"start": 1}}
+    run = simulated(game(defaults=defaults, seeker={"alpha": "auto"}))
+    assert distance(run.outputs[-1], [[1.5625], [0], [0]]) < 1e-3
