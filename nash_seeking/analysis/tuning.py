@@ -21,6 +21,8 @@ from nash_seeking.scenario.model import Scenario
 
 SPARE_DELAY = 4  # ticks on every link that the gains must bear beyond those declared
 _SLOW_LINK_WEIGHT = 0.25
+_SLOW = 30.0  # seconds for a trial to converge, beyond which the other law is tried too
+_SMALL_TEAM = 30  # consensus slows as 1/N, so it cannot win for more
 _BUDGET = 5.0  # in the units of trial.tick_cost
 
 # Each knob is a fraction of an error that is corrected in one tick.
@@ -37,8 +39,14 @@ def tuned(scenario: Scenario, equilibrium: Equilibrium | None) -> Scenario:
             "make each cost smooth and convex in y, or give numbers for alpha and gain",
         )
     with np.errstate(all="ignore"):
-        tuner = _Tuner(scenario, equilibrium)
-        return tuner.scenario_for(tuner.search())
+        best, ticks = _Tuner(scenario, equilibrium).search()
+        # Delay hurts relay most in a game that circles its equilibrium; averaging damps that.
+        slow = ticks * scenario.period > _SLOW and scenario.size <= _SMALL_TEAM
+        if scenario.seeker.law_is_auto and slow:
+            averaging = replace(scenario, seeker=replace(scenario.seeker, law="consensus"))
+            other, other_ticks = _Tuner(averaging, equilibrium).search()
+            best = other if other_ticks < ticks else best
+    return best
 
 
 def _rounded(value: float) -> float:
@@ -55,6 +63,13 @@ class _Tuner:
         self._curvature = curvature
         rows = game.jacobian(equilibrium.typical_point).row_sizes() / equilibrium.curvature.ravel()
         self._coupling = max(rows.max() - 1, 0.0)
+        # Then each agent's own curvature outweighs the others' influence.
+        self._any_delay_is_safe = (
+            self._coupling < 1
+            and game.is_affine
+            and scenario.seeker.law == "relay"
+            and not (scenario.seeker.measured or scenario.constraints)
+        )
         self._sensitivity = self._price_sensitivity(game, equilibrium.curvature)
         hops = shortest_path(scenario.graph.adjacency, unweighted=True, indices=0).max()
         ticks_a_hop = scenario.delay_ticks + SPARE_DELAY + 1 / max(1 - scenario.links.loss, 0.01)
@@ -67,13 +82,15 @@ class _Tuner:
         self._spent = 0.0
         self._scores: dict[tuple[float, ...], float] = {}
 
-    def search(self) -> Knobs:
+    def search(self) -> tuple[Scenario, float]:
+        """The tuned scenario, and its score in ticks."""
         knobs, ceilings = self._first_guess()
-        if not knobs:
-            return knobs
+        if not knobs or (self._any_delay_is_safe and self._horizon * self._cost > 1):
+            return self._scenario_for(knobs), 0.0
         first, best = knobs, self._score(knobs, math.inf)
         if self._horizon < 5 * self._lag and best < NEVER:
-            return knobs  # too large a team to see a slow instability: keep the cautious guess
+            # Too large a team to see a slow instability: keep the cautious guess.
+            return self._scenario_for(knobs), best
         # Slowing everything but the exchange is one move: it is the way out of most instabilities.
         loops = tuple(name for name in knobs if name != "alpha")
         moves = [loops] * (len(loops) > 1) + [(name,) for name in knobs]
@@ -87,9 +104,10 @@ class _Tuner:
                     if score > (best if best > NEVER else 0.97 * best) or trial == knobs:
                         break
                     knobs, best = trial, score
-        return knobs if best < NEVER else first  # if nothing converges, check will say so
+        # If nothing converges, check will say so.
+        return self._scenario_for(knobs if best < NEVER else first), best
 
-    def scenario_for(self, knobs: Knobs) -> Scenario:
+    def _scenario_for(self, knobs: Knobs) -> Scenario:
         scenario, rate = self._scenario, self._scenario.rate
         seeker = scenario.seeker
         if seeker.alpha is None:
@@ -111,7 +129,6 @@ class _Tuner:
         scenario, seeker = self._scenario, self._scenario.seeker
         knobs = {}
         if seeker.gain is None:
-            # Where each agent's own curvature outweighs the others' influence, no delay harms.
             lag = self._lag / 2 if self._coupling >= 1 and seeker.law == "relay" else 1
             knobs["gain"] = 0.5 / (1 + self._coupling * lag + self._tracker_lag())
             if seeker.law == "aggregate":
@@ -148,7 +165,7 @@ class _Tuner:
     def _score(self, knobs: Knobs, to_beat: float) -> float:
         key = tuple(map(_rounded, knobs.values()))
         if key not in self._scores:
-            declared = self.scenario_for(knobs)
+            declared = self._scenario_for(knobs)
             delay = declared.links.delay + SPARE_DELAY * declared.period
             slower = replace(declared, links=replace(declared.links, delay=delay))
             score = self._ticks(declared, to_beat)

@@ -75,8 +75,9 @@ def _guarded(start: Array, target: Array, pull: Array, descent: Callable[[Array]
         move = target - start
         onward = ((pull - descent(target)) * move).sum(axis=1)
         wrong = ~np.isfinite(onward)
-        if (onward < 0).any():
-            wrong |= (onward < 0) & (((pull - descent(start + move / 2)) * move).sum(axis=1) < 0)
+        turned = (onward < 0) & (abs(move) > 1e-12 * abs(start)).any(axis=1)  # not by rounding
+        if turned.any():
+            wrong |= turned & (((pull - descent(start + move / 2)) * move).sum(axis=1) < 0)
         wrong &= move.any(axis=1)
         if not wrong.any():
             return target

@@ -136,6 +136,7 @@ def _seeker(document: Document, keys: dict[str, Any], size: int, dimension: int)
             )
     return SeekerSettings(
         law=law,
+        law_is_auto=law == "relay" and "law" not in keys,
         measured=keys.get("gradient") == "measured",
         alpha=alpha,
         gain=None if gain == "auto" else _gains(document, gain, size, dimension),

@@ -94,6 +94,7 @@ class SeekerSettings:
     """``None`` is ``auto``: see ``analysis.tuning``."""
 
     law: str  # consensus, relay or aggregate
+    law_is_auto: bool  # tuning may then exchange relay for consensus
     measured: bool
     alpha: float | None
     gain: Array | None  # (N, d)

@@ -61,3 +61,11 @@ def test_infinite_curvature_on_a_bound_does_not_freeze_an_agent():
     defaults = {"cost": "y^1.5 + y*total + (4*i - 9)*y", "lower": 0, "plant": {"start": 1}}
     run = simulated(game(defaults=defaults, seeker={"alpha": "auto"}))
     assert distance(run.outputs[-1], [[1.5625], [0], [0]]) < 1e-3
+
+
+def test_auto_takes_the_papers_law_where_that_is_faster():
+    circling = "(y - i)^2/2 + 5*y*(y_of(i % N + 1) - y_of((i - 2) % N + 1))"
+    keys = game(agents=4, graph={"family": "ring"}, defaults={"cost": circling}, duration=60)
+    run = simulated(keys, {"seeker.alpha": "auto"})
+    assert run.scenario.seeker.law == "consensus"
+    assert run.summary["settling_time"] < 50
