@@ -1,13 +1,15 @@
-"""What a robot node costs beside a plain one, and fifty robots in lockstep. Needs ROS."""
+"""What a robot node costs beside a plain one, over a long run, and fifty of them. Needs ROS."""
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.measuring import table
@@ -20,7 +22,12 @@ _WARM_UP, _WINDOW, _RATE = 20, 40, 50
 def main() -> None:
     environment = os.environ | loopback_only() | {"ROS_DOMAIN_ID": str(claim_domain(None))}
     _cost(environment)
+    _growth(environment | {"ROS_DOMAIN_ID": ""})
     _fifty(environment | {"ROS_DOMAIN_ID": ""})
+
+
+def _megabytes(process: psutil.Process) -> float:
+    return process.memory_info().rss / 2**20
 
 
 def _cost(environment: dict[str, str]) -> None:
@@ -33,29 +40,39 @@ def _cost(environment: dict[str, str]) -> None:
     try:
         pair = children[0], children[-1]
         time.sleep(_WARM_UP)
-        before = [(sum(p.cpu_times()[:2]), p.memory_info().rss / 2**20) for p in pair]
+        before = np.array([sum(process.cpu_times()[:2]) for process in pair])
         time.sleep(_WINDOW)
-        after = [(sum(p.cpu_times()[:2]), p.memory_info().rss / 2**20) for p in pair]
+        after = np.array([sum(process.cpu_times()[:2]) for process in pair])
+        figures = {
+            "CPU a tick (ms)": 1e3 * (after - before) / (_WINDOW * _RATE),
+            "Memory (MB)": np.array([_megabytes(process) for process in pair]),
+        }
     finally:
         for child in children:
             child.terminate()
         psutil.wait_procs(children, 10)
-    ours, plain = (
-        1e3 * (b[0] - a[0]) / (_WINDOW * _RATE) for a, b in zip(before, after, strict=True)
-    )
     table(
-        ("", "robot_3", "Plain node", "Ratio"),
-        [
-            ("CPU a tick (ms)", ours, plain, ours / plain),
-            ("Memory (MB)", after[0][1], after[1][1], after[0][1] / after[1][1]),
-            (
-                f"Its growth in {_WINDOW} s (MB)",
-                after[0][1] - before[0][1],
-                after[1][1] - before[1][1],
-                "",
-            ),
-        ],
+        ("", "robot_3", "Plain node", "Ratio"), ((k, a, b, a / b) for k, (a, b) in figures.items())
     )
+
+
+def _growth(environment: dict[str, str]) -> None:
+    """Memory early and late in a lockstep run, as the monitor's log marks them."""
+    team = ["sensor_network", "--set", "duration=330", "--clock", "lockstep"]
+    readings: dict[int, list[float]] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*_COMMAND, "run", *team, "--out", folder]
+        with psutil.Popen(
+            command, env=environment, text=True, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        ) as run:
+            for line in run.stderr:
+                reached = re.search(r"t = +([0-9.]+)", line)
+                for mark in (30, 300):
+                    if reached and float(reached[1]) >= mark and mark not in readings:
+                        nodes = sorted(run.children(), key=lambda node: node.pid)[:3]
+                        readings[mark] = [_megabytes(node) for node in nodes]
+    rows = zip(("monitor", "plant", "robot_1"), readings[30], readings[300], strict=True)
+    table(("Node", "At 30 s (MB)", "Growth by 300 s (MB)"), ((n, a, b - a) for n, a, b in rows))
 
 
 def _fifty(environment: dict[str, str]) -> None:
