@@ -31,7 +31,7 @@ test-ros: $(VENV)/.dev
 	$(BIN)/pytest -m ros -ra
 
 test-oldest: .venv-oldest/.ready
-	.venv-oldest/bin/python -m pytest -m "not ros and not slow" -q -p no:cacheprovider
+	.venv-oldest/bin/python -m pytest -m "not ros and not slow" -q --disable-warnings -p no:cacheprovider
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ARGS)

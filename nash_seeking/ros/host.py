@@ -107,7 +107,8 @@ class _Loop:
             # A node needs all of its mailboxes, so waiting on one of them loses no time.
             wait_for_any(first, [boxes[-1] for boxes in missing], _LONGEST_WAIT)
             if time.monotonic() - moved > first.patience + _START_UP * (first.ticks <= 1):
-                senders = dict.fromkeys(box.sender for boxes in missing for box in boxes)
+                stalled = zip(active, missing, strict=True)
+                senders = dict.fromkeys(b.sender for n, boxes in stalled for b in n.culprits(boxes))
                 first.complain("stall", f"lockstep is waiting for {', '.join(senders)}")
 
     def _serve(self) -> None:

@@ -50,6 +50,9 @@ class PlantNode(TeamNode):
         # The monitor may be one sample behind, so that it works while the team does.
         return [self._recorded] * self.scenario.is_sampled(self.ticks) + self._commands
 
+    def culprits(self, empty: Sequence[Mailbox]) -> Sequence[Mailbox]:
+        return [box for box in empty if box is not self._recorded] or empty
+
     def tick(self, now: float) -> None:
         if self.lockstep:
             self._tick_in_lockstep(now)

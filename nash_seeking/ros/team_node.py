@@ -41,6 +41,10 @@ class TeamNode(Node):
         """In lockstep, the mailboxes that must each hold a message before the next tick."""
         raise NotImplementedError
 
+    def culprits(self, empty: Sequence[Mailbox]) -> Sequence[Mailbox]:
+        """Those of the empty mailboxes whose senders are not just waiting for the others."""
+        return empty
+
     def has_ticks_left(self) -> bool:
         """In lockstep. A node with none left waits to be stopped."""
         return self.ticks <= self.scenario.last_tick
