@@ -3,7 +3,6 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 import venv
 from pathlib import Path
 
@@ -13,9 +12,10 @@ from support import ROOT
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.prefix == sys.base_prefix, reason="needs the pip of a virtual environment")
 def test_a_wheel_works_outside_the_checkout_and_without_ros():
-    unwanted = shutil.ignore_patterns(".*", "build", "install", "log", "runs", "*.egg-info")
-    shutil.copytree(ROOT, "source", ignore=unwanted)
+    litter = shutil.ignore_patterns(".*", "build", "install", "log", "runs", "*.egg-info")
+    shutil.copytree(ROOT, "source", ignore=litter)
     pip = [sys.executable, "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "./source"], check=True)
     shutil.rmtree("source")
@@ -26,12 +26,12 @@ def test_a_wheel_works_outside_the_checkout_and_without_ros():
         [*pip, "install", "--no-deps", "--ignore-installed", "--prefix", "env", wheel], check=True
     )
     # The libraries are borrowed from this environment, but not ROS, and not the checkout.
-    for source in Path(sysconfig.get_path("purelib")).iterdir():
-        if (
-            not source.name.startswith(("rclpy", "ros_", "nash_seeking", "__"))
-            and source.suffix != ".pth"
-        ):
-            (packages / source.name).symlink_to(source)
+    for folder in (Path(entry) for entry in sys.path if entry.endswith("-packages")):
+        for source in folder.glob("*"):
+            borrowed = packages / source.name
+            unwanted = source.name.startswith(("rclpy", "ros_", "nash_seeking", "__"))
+            if not (unwanted or source.suffix == ".pth" or os.path.lexists(borrowed)):
+                borrowed.symlink_to(source)
 
     def installed(*arguments):
         variables = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
