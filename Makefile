@@ -39,11 +39,11 @@ benchmark: $(VENV)/.dev
 $(VENV)/.demo: setup.py
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 	$(BIN)/python -m pip install --quiet --upgrade pip
-	$(BIN)/python -m pip install --quiet --use-pep517 --editable ".$(ROS_EXTRA)"
+	$(BIN)/python -m pip install --quiet --editable ".$(ROS_EXTRA)"
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.demo
-	$(BIN)/python -m pip install --quiet --use-pep517 --editable ".[test,dev,mujoco]"
+	$(BIN)/python -m pip install --quiet --editable ".[test,dev,mujoco]"
 	touch $@
 
 .venv-oldest/.ready: .ci/oldest.txt

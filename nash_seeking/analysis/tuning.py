@@ -22,7 +22,7 @@ from nash_seeking.scenario.model import Scenario
 SPARE_DELAY = 4  # ticks on every link that the gains must bear beyond those declared
 _SLOW_LINK_WEIGHT = 0.25
 _SLOW = 30.0  # seconds for a trial to converge, beyond which the other law is tried too
-_SMALL_TEAM = 30  # consensus slows as 1/N, so it cannot win for more
+_SMALL_TEAM = 30  # consensus slows as 1/N, so it is not worth trying for more
 _BUDGET = 5.0  # in the units of trial.tick_cost
 
 # Each knob is a fraction of an error that is corrected in one tick.
