@@ -90,18 +90,20 @@ def add_legend(
         entries = [(item.label, {"color": item.colour}) for item in shown]
     elif first.is_large:
         entries = [
-            (f"{len(first.agents)} of {first.run.scenario.size} agents", {"color": agent_colour(0)})
+            (f"{len(first.agents)} of {first.run.scenario.size}", {"color": agent_colour(0)})
         ]
     else:
         entries = [
             (name, {"color": agent_colour(k)}) for k, name in enumerate(first.run.scenario.names)
         ]
+    if any(not on for item in shown for _, on in item.run.scenario.events):
+        entries.append(("adaptation off", {"color": "0.93", "linewidth": 8}))
     entries += [(label, {"color": "0.3", **style}) for label, style in extras]
     figure.legend(
         [Line2D([], [], **style) for _, style in entries],
         [" " + literal(label) for label, _ in entries],  # a leading underscore would hide it
         loc="center left",
-        bbox_to_anchor=(0.805, 0.5),
+        bbox_to_anchor=(0.815, 0.5),
         frameon=False,
         fontsize=8,
         handlelength=1.6,
