@@ -173,7 +173,7 @@ def _parser() -> argparse.ArgumentParser:
         help="whether the simulated plant runs (default: if the file has one)",
     )
     # These pass between a team's own processes, and are not for users.
-    robot.add_argument("--quiet-start", action="store_true", help=argparse.SUPPRESS)
+    robot.add_argument("--start-with", choices=("plant", "monitor"), help=argparse.SUPPRESS)
     monitor.add_argument("--in-place", action="store_true", help=argparse.SUPPRESS)
     monitor.add_argument("--no-report", action="store_true", help=argparse.SUPPRESS)
     return parser

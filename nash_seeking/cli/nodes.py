@@ -33,7 +33,7 @@ def robot(options: Namespace) -> int:
     lockstep = options.clock == "lockstep"
     host(
         lambda: [
-            RobotNode(scenario, agent, lockstep, options.quiet_start) for agent in scenario.agents
+            RobotNode(scenario, agent, lockstep, options.start_with) for agent in scenario.agents
         ],
         options.ros_args,
         options.stop,

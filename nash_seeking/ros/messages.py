@@ -11,6 +11,7 @@ from nash_seeking.arrays import Array
 WORLD = "map"
 START_TOPIC = "/nash_seeking/start"  # Header: when the plant's time was zero
 TRUTH_TOPIC = "/nash_seeking/truth"  # JointState: the plant's part of a sample
+READY_TOPIC = "/nash_seeking/ready"  # Header: the monitor hears every robot
 RECORDED_TOPIC = "/nash_seeking/recorded"  # Header: in lockstep, the monitor has a sample
 
 

@@ -15,7 +15,7 @@ from nash_seeking.record.folder import RunFolder
 from nash_seeking.record.layout import Layout
 from nash_seeking.record.recording import TrajectoryWriter
 from nash_seeking.ros.mailbox import Mailbox
-from nash_seeking.ros.messages import RECORDED_TOPIC
+from nash_seeking.ros.messages import READY_TOPIC, RECORDED_TOPIC, telemetry_topic
 from nash_seeking.ros.sampler import Sampler
 from nash_seeking.ros.scene import Scene
 from nash_seeking.ros.team_node import TeamNode, latched
@@ -45,6 +45,8 @@ class MonitorNode(TeamNode):
         self._scene = Scene(scenario, prepared.target)
         self._markers = self.create_publisher(MarkerArray, "/markers", latched())
         self._recorded = self.outlet(Header, RECORDED_TOPIC)
+        self._ready = self.create_publisher(Header, READY_TOPIC, latched())
+        self._unseen = list(scenario.names)
         self._born = monotonic()
         self._logged = self._drawn = -_LOG_EVERY
 
@@ -52,6 +54,12 @@ class MonitorNode(TeamNode):
         return self._sampler.awaited()
 
     def tick(self, now: float) -> None:
+        if self._unseen:
+            self._unseen = [
+                n for n in self._unseen if not self.count_publishers(telemetry_topic(n))
+            ]
+            if not self._unseen:
+                self._ready.publish(Header())
         for time, table in self._sampler.samples(now):
             if self.lockstep:
                 self._recorded.publish(Header())
@@ -64,7 +72,9 @@ class MonitorNode(TeamNode):
             if self.finished and not self.failure:
                 self.failure = f"{lost} had stopped reporting by the end, so the result is unknown"
         if not self.sample_count and monotonic() - self._born > _USUAL_START_UP:
-            self.complain("absent", f"waiting for {', '.join(self._sampler.absent())}")
+            self.complain(
+                "absent", f"waiting for {', '.join(self._unseen or self._sampler.absent())}"
+            )
 
     def close(self) -> None:
         self._writer.close()

@@ -6,6 +6,7 @@ from time import monotonic
 
 import numpy as np
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
 
 from nash_seeking.analysis.sampled_loops import alpha_too_large
 from nash_seeking.arrays import Array
@@ -18,10 +19,10 @@ from nash_seeking.ros.commands import CommandCodec
 from nash_seeking.ros.estimates import Links
 from nash_seeking.ros.health import Health, Part
 from nash_seeking.ros.mailbox import Mailbox
-from nash_seeking.ros.messages import packed, set_stamp, telemetry_topic
+from nash_seeking.ros.messages import READY_TOPIC, packed, set_stamp, telemetry_topic
 from nash_seeking.ros.scenario_time import ScenarioTime
 from nash_seeking.ros.senses import Feedback, Nearby
-from nash_seeking.ros.team_node import TeamNode
+from nash_seeking.ros.team_node import TeamNode, latched
 from nash_seeking.scenario.model import Agent, Scenario
 
 _REPORT_EVERY = 0.5  # seconds
@@ -30,13 +31,20 @@ _DIVERGED = 1e20
 
 
 class RobotNode(TeamNode):
-    def __init__(self, scenario: Scenario, agent: Agent, lockstep: bool, quiet_start: bool) -> None:
-        """With ``quiet_start``, nothing is logged about missing peers before the first feedback."""
+    def __init__(
+        self, scenario: Scenario, agent: Agent, lockstep: bool, start_with: str | None
+    ) -> None:
+        """In a team that is started as a whole, ``start_with`` is the node that gives the go."""
         alone = len(scenario.agents) == 1  # six services for each of many nodes slow discovery
         super().__init__(
             "controller", scenario, lockstep, namespace=agent.name, start_parameter_services=alone
         )
-        self._agent, self._quiet_start = agent, quiet_start
+        self._agent, self._start_with = agent, start_with
+        self._go = (
+            Mailbox(self, Header, READY_TOPIC, latched(), "monitor")
+            if start_with == "monitor"
+            else None
+        )
         self._controller = Controller(scenario, [agent])
         self._links = Links(self, agent, self._controller.seeker.width)
         self._feedback = Feedback(self, agent)
@@ -68,6 +76,8 @@ class RobotNode(TeamNode):
 
     def tick(self, now: float) -> None:
         measured = self._feedback.poll()
+        if self._go and not self._go.has_mail():
+            measured = None
         sightings = self._nearby.poll() if self._nearby else None
         self._started |= measured is not None
         time = now
@@ -130,7 +140,7 @@ class RobotNode(TeamNode):
 
     def _report(self, now: float) -> None:
         self._reported = monotonic()
-        if self._quiet_start and not self._started:
+        if self._start_with == "plant" and not self._started:  # it says whom it is waiting for
             self._born = self._reported
         silent, dropped = self._links.silent(), self._links.dropped
         parts = [

@@ -43,7 +43,8 @@ def team_processes(scenario: Scenario, folder: RunFolder, options: TeamOptions) 
         processes.append(Process("plant", ["plant", *common, "--wait-for-team"]))
     if scenario.safety:
         processes.append(Process("proximity", ["proximity", *common]))
-    quiet = ["--quiet-start"] * options.plant  # the plant says whom it is waiting for
+    # The simulated plant starts once all are there. Other bodies do not wait, so the robots do.
+    start = ["--start-with", "plant" if options.plant else "monitor"]
     size = scenario.size
     share = options.robots_per_process or (
         1 if size <= _ROBOT_PROCESSES else math.ceil(size / _SHARED_PROCESSES)
@@ -52,5 +53,5 @@ def team_processes(scenario: Scenario, folder: RunFolder, options: TeamOptions) 
         last = min(first + share - 1, size)
         name = scenario.names[first - 1] if first == last else f"robots_{first}_to_{last}"
         agents = str(first) if first == last else f"{first}-{last}"
-        processes.append(Process(name, ["robot", *common, "--agent", agents, *quiet]))
+        processes.append(Process(name, ["robot", *common, "--agent", agents, *start]))
     return processes

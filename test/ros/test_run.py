@@ -42,11 +42,17 @@ def test_the_sensor_network_in_lockstep_is_the_simulation(ros):
     ]
     scenes = ros.listen(MarkerArray, *topics, qos=1)
     run = ros.start("run", "sensor_network", "--clock", "lockstep", "--out", "out", "--json")
-    ros.until(lambda: len(scenes) > 10)
-    for k, neighbours in SENSOR_NEIGHBOURS.items():
+
+    def subscriptions(k):
         heard = ros.node.get_subscriber_names_and_types_by_node("controller", f"/robot_{k}")
-        theirs = {topic for topic, _ in heard if topic.startswith("/robot_")}
-        assert theirs == {f"/robot_{j}/estimate" for j in neighbours} | {f"/robot_{k}/odom"}
+        return {topic for topic, _ in heard if topic.startswith("/robot_")}
+
+    nodes = {("controller", f"/robot_{k}") for k in SENSOR_NEIGHBOURS}
+    ros.until(lambda: len(scenes) > 10 and nodes <= set(ros.node.get_node_names_and_namespaces()))
+    for k, neighbours in SENSOR_NEIGHBOURS.items():
+        expected = {f"/robot_{j}/estimate" for j in neighbours} | {f"/robot_{k}/odom"}
+        ros.until(lambda k=k, expected=expected: subscriptions(k) >= expected)
+        assert subscriptions(k) == expected
     assert {marker.ns for marker in scenes[-1].markers} == SENSOR_NAMESPACES
     for scene in scenes:
         assert_valid(scene)
