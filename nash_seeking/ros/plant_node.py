@@ -100,8 +100,8 @@ class PlantNode(TeamNode):
                 held.add(sent if sent <= time + self.period else 0.0, command)
 
     def _team_is_there(self) -> bool:
-        pairs = zip(self._motors, self.scenario.names, strict=True)
-        absent = [name for codec, name in pairs if not self.count_publishers(codec.topic)]
+        # A robot without feedback sends stop commands, which shows that its link works.
+        absent = [mailbox.sender for mailbox in self._commands if not mailbox.has_mail()]
         absent += ["monitor"] * (not self._truth.get_subscription_count())
         if self.scenario.safety:
             sensing = self.count_publishers(messages.nearby_topic(self.scenario.names[0]))
