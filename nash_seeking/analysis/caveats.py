@@ -53,8 +53,7 @@ def _overpowered(prepared: Prepared) -> Iterator[Finding]:
 
 def _slow_trackers(prepared: Prepared) -> Iterator[Finding]:
     scenario = prepared.scenario
-    starts = np.array([agent.plant.start[0] for agent in scenario.agents])
-    way = np.linalg.norm(starts - prepared.resting_outputs, axis=1) / scenario.tolerance
+    way = np.linalg.norm(scenario.starts - prepared.resting_outputs, axis=1) / scenario.tolerance
     rates = tracker_decay_rates(scenario, np.zeros(scenario.size))
     needed = (np.log(np.maximum(way, 1)) / np.where(rates > 0, rates, math.inf)).max()
     if needed > scenario.duration:

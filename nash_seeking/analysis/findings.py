@@ -91,8 +91,7 @@ def clearance(prepared: Prepared, safety: Safety) -> Iterator[Finding]:
         ).standoff()
     places = []
     if all(agent.plant.declared for agent in scenario.agents):
-        starts = np.array([agent.plant.start[0] for agent in scenario.agents])
-        places.append(("starts", starts, radius, "the guarantee does not hold from there"))
+        places.append(("starts", scenario.starts, radius, "the guarantee does not hold from there"))
     if prepared.target is not None:
         places.append(
             ("equilibria", prepared.target, radius + standoff, "the team cannot rest there")

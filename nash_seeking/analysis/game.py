@@ -68,7 +68,7 @@ class Game:
     def __init__(self, scenario: Scenario) -> None:
         self.local = LocalGame(scenario.agents)
         self.limits = np.array([constraint.at_most for constraint in scenario.constraints])
-        self.starts = self.local.project(np.array([a.plant.start[0] for a in scenario.agents]))
+        self.starts = self.local.project(scenario.starts)
         self.is_affine = all(agent.cost.affine_gradient for agent in scenario.agents)
         self._needs_profile = any(agent.cost.needs_profile for agent in scenario.agents)
         self._constant_jacobian: Jacobian | None = None

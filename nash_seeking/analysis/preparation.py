@@ -32,7 +32,7 @@ class Prepared:
         """The equilibrium, or the starts where there is none."""
         if self.equilibrium:
             return self.equilibrium.strategy
-        return np.array([agent.plant.start[0] for agent in self.scenario.agents])
+        return self.scenario.starts
 
     def warnings(self) -> list[str]:
         found = [imbalance(self.scenario), alpha_too_large(self.scenario), unstable_trackers(self)]

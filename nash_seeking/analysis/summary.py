@@ -31,7 +31,7 @@ def limit_sums(scenario: Scenario, outputs: Array) -> Array:
 def summarize(prepared: Prepared, recording: Recording, failure: str | None) -> dict[str, Any]:
     scenario, target = prepared.scenario, prepared.target
     times, outputs = recording.times, recording["y"]
-    complete = times[-1] >= (scenario.last_tick - 0.5) * scenario.period
+    complete = scenario.has_ended_at(times[-1])
     final_error = settling_time = None
     if target is not None:
         errors = distances(outputs, target).max(axis=1)

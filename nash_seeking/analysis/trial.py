@@ -114,7 +114,7 @@ def long_trial(scenario: Scenario, equilibrium: Equilibrium) -> Outcome:
 def _start(scenario: Scenario, target: Array) -> Array:
     """The starts, disturbed so that no symmetry hides an unstable mode."""
     random = np.random.default_rng(scenario.seed)
-    offset = np.array([agent.plant.start[0] for agent in scenario.agents]) - target
+    offset = scenario.starts - target
     offset *= random.uniform(0.7, 1, offset.shape)
     jitter = 0.01 * (abs(target) + 0.01) * random.uniform(-1, 1, offset.shape)
     undeclared = np.array([[not agent.plant.declared] for agent in scenario.agents])

@@ -172,8 +172,9 @@ def _sampled_loop(prepared: Prepared, outcome: Outcome | None) -> Iterator[Findi
 
 def _seconds_to_settle(prepared: Prepared, outcome: Outcome) -> float:
     scenario = prepared.scenario
-    starts = np.array([agent.plant.start[0] for agent in scenario.agents])
-    left = outcome.error * abs(starts - prepared.resting_outputs).max() / scenario.tolerance
+    left = (
+        outcome.error * abs(scenario.starts - prepared.resting_outputs).max() / scenario.tolerance
+    )
     if left == 0 or outcome.decay <= 0:
         return 0.0
     return (outcome.ticks + math.log(left) / outcome.decay) * scenario.period

@@ -10,7 +10,7 @@ from nash_seeking.scenario.model import Scenario
 
 class Network:
     def __init__(self, scenario: Scenario, width: int) -> None:
-        lossless = not (scenario.links.loss or scenario.links.partitions)
+        lossless = not scenario.links.can_lose
         self.inbox = Inbox(scenario, scenario.agents, width, shared=lossless)
         self._losses = None if lossless else Losses(scenario, self.inbox)
         self._delay = scenario.delay_ticks

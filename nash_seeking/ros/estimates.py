@@ -53,8 +53,7 @@ class Links:
         self._latest = [(-1.0, 0.0)] * len(self.mailboxes)
         self._ended_sessions: list[deque[float]] = [deque(maxlen=8) for _ in self.mailboxes]
         self._late_streaks = [((-1.0, 0.0), 0)] * len(self.mailboxes)
-        faults = scenario.links
-        self._losses = Losses(scenario, self.inbox) if faults.loss or faults.partitions else None
+        self._losses = Losses(scenario, self.inbox) if scenario.links.can_lose else None
         self._under_way: deque[tuple[int, int, int, Array]] = deque()
 
     def send(self, values: Array, now: float) -> None:

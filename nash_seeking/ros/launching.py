@@ -5,7 +5,6 @@ import shutil
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from ament_index_python.packages import get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
@@ -128,8 +127,7 @@ def _rviz(prepared: Prepared, folder: RunFolder) -> Iterator[Any]:
         yield LogInfo(msg="rviz is not opened, because there is no display")
     else:
         config = folder.path.resolve() / "view.rviz"
-        starts = np.array([agent.plant.start[0] for agent in prepared.scenario.agents])
-        write_rviz_config(config, starts, prepared.target)
+        write_rviz_config(config, prepared.scenario.starts, prepared.target)
         yield Node(package="rviz2", executable="rviz2", arguments=["-d", str(config)], output="log")
         if "tf2_ros" in installed:  # without any transform, rviz warns that its frame is unknown
             frames = ["--frame-id", WORLD, "--child-frame-id", "nash_seeking"]

@@ -1,4 +1,4 @@
-"""Record a run, log its progress and draw it for rviz. No robot depends on this node."""
+"""Record a run, log its progress and draw it for rviz."""
 
 from collections.abc import Sequence
 from time import monotonic
@@ -34,7 +34,7 @@ class MonitorNode(TeamNode):
     ) -> None:
         scenario = prepared.scenario
         super().__init__("monitor", scenario, lockstep)
-        self.period = min(scenario.sample_stride * scenario.period, 0.1) / 2
+        self.period = min(scenario.sample_spacing, 0.1) / 2
         self.failure: str | None = None
         self.sample_count = 0
         self._target = prepared.target
@@ -88,7 +88,7 @@ class MonitorNode(TeamNode):
             return
         self._writer.write(time, table)
         self.sample_count += 1
-        self.finished = time >= (scenario.last_tick - 0.5) * scenario.period
+        self.finished = scenario.has_ended_at(time)
         self._scene.update(sample)
         watched = self._markers.get_subscription_count()
         if monotonic() - self._drawn > (_DRAW_EVERY if watched else _DRAW_UNWATCHED_EVERY):

@@ -50,9 +50,7 @@ class Sampler:
 
     def lost(self, now: float) -> list[str]:
         """The robots whose recorded output is stale, because they have stopped reporting it."""
-        patience = (
-            _SILENT_AFTER + 3 * self._node.scenario.sample_stride * self._node.scenario.period
-        )
+        patience = _SILENT_AFTER + 3 * self._node.scenario.sample_spacing
         return [] if self._truth else [n for n, at in self._heard_at.items() if now - at > patience]
 
     def samples(self, now: float) -> Iterator[tuple[float, Array]]:
@@ -89,7 +87,7 @@ class Sampler:
         self._elapsed += 0.0 if self._last_now is None else max(now - self._last_now, 0.0)
         self._last_now = now
         scenario = self._node.scenario
-        spacing = scenario.sample_stride * scenario.period
+        spacing = scenario.sample_spacing
         time = min(round(self._elapsed / spacing) * spacing, scenario.last_tick * scenario.period)
         if time > self._last_time and self._elapsed > time - self._node.period / 2:
             self._last_time = time

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from nash_seeking.arrays import Array
 from nash_seeking.scenario.cost import Cost, FormulaCost
 from nash_seeking.scenario.document import Document
@@ -121,6 +123,10 @@ class LinkFaults:
     delay: float = 0.0
     partitions: tuple[Partition, ...] = ()
 
+    @property
+    def can_lose(self) -> bool:
+        return bool(self.loss or self.partitions)
+
 
 @dataclass(frozen=True, eq=False)
 class Safety:
@@ -158,6 +164,11 @@ class Scenario:
         return len(self.names)
 
     @property
+    def starts(self) -> Array:
+        """The plant's initial outputs, (agents, d)."""
+        return np.array([agent.plant.start[0] for agent in self.agents])
+
+    @property
     def period(self) -> float:
         return 1 / self.rate
 
@@ -170,6 +181,11 @@ class Scenario:
         return max(1, round(self.sample_period * self.rate))
 
     @property
+    def sample_spacing(self) -> float:
+        """``sample_period``, rounded to whole ticks."""
+        return self.sample_stride * self.period
+
+    @property
     def delay_ticks(self) -> int:
         return math.ceil(self.links.delay * self.rate - 1e-9)
 
@@ -180,6 +196,9 @@ class Scenario:
         if self.seeker.law == "aggregate":
             gains.append(self.seeker.mean_rate)
         return all(gain is not None for gain in gains)
+
+    def has_ended_at(self, time: float) -> bool:
+        return time >= (self.last_tick - 0.5) * self.period
 
     def is_sampled(self, tick: int) -> bool:
         return tick % self.sample_stride == 0 or tick == self.last_tick

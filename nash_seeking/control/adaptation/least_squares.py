@@ -36,7 +36,7 @@ class LeastSquaresLaw:
         residual = self._drift - modelled_drift(theta, self._basis)
         column = self._basis.transpose(0, 2, 1)[..., None]  # (B, d or 1, m, 1)
         self._information = self._memory * self._information + column * column.swapaxes(2, 3)
-        push = column[..., 0].transpose(0, 2, 1) * residual[:, None]
+        push = self._basis * residual[:, None]
         ridge = self._ridge(residual)
         matrix = self._information + self._prior + ridge * self._identity
         push -= ridge[..., 0].transpose(0, 2, 1) * theta
