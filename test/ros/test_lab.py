@@ -184,6 +184,40 @@ def test_a_paused_robot_leaves_its_base_to_a_person_and_a_killed_one_is_stopped(
     assert distance(bases.outputs[0], place) < 0.15
 
 
+def test_a_guard_that_was_held_up_itself_gives_a_robot_time_to_be_heard(ros):
+    from geometry_msgs.msg import TwistStamped
+    from sensor_msgs.msg import JointState
+
+    from nash_seeking.ros.nodes.guard import GuardNode
+    from nash_seeking.ros.nodes.team_node import Setting
+    from nash_seeking.ros.topics import names
+    from nash_seeking.ros.topics.messages import stamp_of
+
+    rclpy.init(domain_id=ros.domain, signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    scenario = ns.load_scenario(BOTS)
+    guard = GuardNode(scenario, scenario.agents, Setting(lockstep=False, namespace=""))
+    ros.on_close += [guard.destroy_node, rclpy.shutdown]
+    stops = ros.listen(TwistStamped, "/a/cmd_vel", qos=50)
+    heart = ros.node.create_publisher(JointState, names.presence(1), 1)
+
+    def tick(time):
+        guard.steady = time
+        guard.tick(time)
+
+    def is_guarded():
+        tick(0.0)
+        guard.halt()  # which stops only a robot that was heard
+        if not stops:
+            heart.publish(JointState(position=[0.0, 0.0], effort=[0.0, 0.0]))
+        return stops
+
+    ros.until(is_guarded)
+    for step in range(20):
+        tick(1 + 0.04 * step)
+    late = ros.until(lambda: [at for at in map(stamp_of, stops) if at and at < 2])
+    assert 1.1 < late[0] < 1.4
+
+
 def test_a_simulation_shows_its_commands_to_listeners_and_never_to_a_base(ros):
     from geometry_msgs.msg import TwistStamped
     from sensor_msgs.msg import JointState

@@ -1,6 +1,5 @@
 """Stop the base of a robot whose process has died or hangs. Many bases have no timeout."""
 
-import math
 from collections.abc import Sequence
 
 from nash_seeking.onboard.pilot import STOP_REPEATS
@@ -21,7 +20,7 @@ class _Ward:
             CommandCodec(agent),
         )
         self.outlet = node.outlet(self.codec.kind, self.codec.topic)
-        self.heard = math.inf
+        self.silence = 0.0  # seconds
         self.stops_owed = 0  # none until the robot has been heard, and none while it is paused
 
 
@@ -33,12 +32,17 @@ class GuardNode(TeamNode):
         super().__init__(GUARD, scenario, setting, own, start_parameter_services=False)
         self._wards = [_Ward(self, agent) for agent in agents]
         self._patience = max(_PATIENCE, _PATIENT_TICKS * scenario.period)
+        self._last_tick = 0.0
 
     def tick(self, now: float) -> None:
+        # If this process was held up, it may have read the last heartbeat only a moment ago.
+        passed = min(self.steady - self._last_tick, self._patience / 2)
+        self._last_tick = self.steady
         for ward in self._wards:
+            ward.silence += passed
             if presence := ward.presence.poll():
-                ward.heard, ward.stops_owed = self.steady, 2 * STOP_REPEATS * (not presence.paused)
-            elif ward.stops_owed and self.steady - ward.heard > self._patience:
+                ward.silence, ward.stops_owed = 0.0, 2 * STOP_REPEATS * (not presence.paused)
+            elif ward.stops_owed and ward.silence > self._patience:
                 self.complain(ward.name, f"{ward.name} gives no sign of life; stopping its base")
                 self._stop(ward, now)
 
