@@ -1,6 +1,7 @@
 """The command line. Only the chosen command's module is imported, so --help answers at once."""
 
 import argparse
+import gc
 import json
 import os
 import signal
@@ -9,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from nash_seeking.errors import InputError, RunError
@@ -30,8 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # An exception in the middle of an import can leave a traceback, so signals wait for it.
     options.stop = StopRequest()
     try:
-        handler = getattr(import_module(f"nash_seeking.cli.{module}"), function)
-        return int(handler(options))
+        return int(getattr(_imported(module), function)(options))
     except KeyboardInterrupt:
         return 128 + (options.stop.signal_number or signal.SIGINT)
     except BrokenPipeError:
@@ -47,6 +48,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
     finally:
         options.stop.ignore_from_now()
+
+
+def _imported(module: str) -> ModuleType:
+    """Libraries stay for good, and searching them for garbage would take a fifth of the start."""
+    gc.disable()
+    try:
+        return import_module(f"nash_seeking.cli.{module}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _agents(text: str) -> list[int]:

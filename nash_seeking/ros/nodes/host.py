@@ -1,5 +1,7 @@
 """Tick the nodes of one process, on the ROS clock or in lockstep, until asked to stop."""
 
+import gc
+import inspect
 import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -37,6 +39,7 @@ def host(
     try:
         nodes = make_nodes()
         loop = _Loop(nodes, stop)
+        gc.freeze()  # or one search of all this for garbage would cost several ticks
         with np.errstate(all="ignore"):
             if nodes[0].lockstep:
                 loop.in_lockstep()
@@ -88,6 +91,7 @@ class _Loop:
             self._executor.add_node(node)
 
     def on_the_clock(self) -> None:
+        inspect.stack()  # rclpy's logger does this, and the first time takes several ticks
         first, moved = self._nodes[0], time.monotonic()
         clock, period, due = _SteadyClock(first), first.period, 0.0
         while not self._stop and not first.finished:
