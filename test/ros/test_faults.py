@@ -21,6 +21,10 @@ def test_the_team_outlives_a_late_start_a_kill_a_pause_and_a_new_plant(ros):
     def all_say(text):
         return all(diagnostics.says(name) == text for name in watchers)
 
+    def the_rest_are_in_place():
+        rest = [0, 1, 3, 4]
+        return distance(outputs.latest()[rest], SENSOR_EQUILIBRIUM[rest]) < 0.02
+
     others = ros.start("robot", team, "--agent", "1-2", "--agent", "4-5")
     plant = ros.start("plant", team)
     ros.until(lambda: all_say("no estimate from robot_3"))
@@ -31,8 +35,9 @@ def test_the_team_outlives_a_late_start_a_kill_a_pause_and_a_new_plant(ros):
     third.process.kill()
     ros.until(lambda: all_say("no estimate from robot_3"))
     assert max(diagnostics.since[name] for name in watchers) - killed_at < 2
-    rest = [0, 1, 3, 4]
-    assert distance(outputs.latest()[rest], SENSOR_EQUILIBRIUM[rest]) < 0.02
+    if "odom is silent" in others.log:  # a kill can hold the plant up, and then all robots stop
+        ros.until(lambda: "drives again" in others.log and the_rest_are_in_place())
+    assert the_rest_are_in_place()
     third = ros.start("robot", team, "--agent", 3)
     outputs.settle(SENSOR_EQUILIBRIUM, 5e-3)
 
