@@ -9,7 +9,7 @@ ROS_EXTRA := $(if $(ROS_DISTRO),,[ros])
 # ROS's pytest plugins need the pytest that came with them; colcon test uses that one.
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
 
-.PHONY: demo test lint test-core test-ros test-oldest benchmark
+.PHONY: demo test lint test-core test-ros test-long test-oldest benchmark
 
 demo: $(VENV)/.demo
 	$(BIN)/nash-seeking run sensor_network --watch $(ARGS)
@@ -25,13 +25,16 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 test-core: $(VENV)/.dev
-	nice -n 19 $(BIN)/pytest -m "not ros" -ra
+	nice -n 19 $(BIN)/pytest -m "not ros and not long" -ra
 
 test-ros: $(VENV)/.dev
-	$(BIN)/pytest -m ros -ra
+	$(BIN)/pytest -m "ros and not long" -ra
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -m long -ra
 
 test-oldest: .venv-oldest/.ready
-	.venv-oldest/bin/python -m pytest -m "not ros and not slow" -q --disable-warnings -p no:cacheprovider
+	.venv-oldest/bin/python -m pytest -m "not ros and not slow and not long" -q --disable-warnings -p no:cacheprovider
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ARGS)
