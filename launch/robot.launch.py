@@ -14,8 +14,8 @@ def robot_and_guard(context: LaunchContext) -> list[Any]:
     arguments = [given["scenario"], "--agent", given["agent"]]
     arguments += [f"--set={assignment}" for assignment in listed(given["set"])]
     arguments += [f"--plugin={file}" for file in listed(given["plugin"])]
-    for role in ("robot", "guard"):
-        group.add(Process(role, [role, *arguments]), essential=True)
+    group.add(Process("robot", ["robot", *arguments, "--guarded"]), essential=True)
+    group.add(Process("guard", ["guard", *arguments]), essential=True)
     return group.actions
 
 

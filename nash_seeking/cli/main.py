@@ -199,6 +199,9 @@ def _parser() -> argparse.ArgumentParser:
         "help": "a number from 1, or a range such as 1-10; may be repeated",
     }
     robot.add_argument("--agent", **numbers)
+    robot.add_argument(
+        "--guarded", action="store_true", help="stand still until its guard is able to stop it"
+    )
     plant = command(
         "plant", "nodes:plant", "run the simulated bodies until stopped", scenario, clock
     )

@@ -36,6 +36,8 @@ def _host(options: Namespace, make_nodes: Callable[["Setting"], Sequence[Any]]) 
 
 
 def robot(options: Namespace) -> int:
+    if options.guarded:
+        _require_real_bases(options)
     scenario = _load(options, options.agent, any_law=False)
     if not scenario.is_tuned:
         # In a process of its own, so that the robot keeps neither the solvers nor others' costs.
@@ -45,12 +47,10 @@ def robot(options: Namespace) -> int:
     from nash_seeking.ros.nodes.robot import RobotNode
 
     def nodes(how: "Setting") -> list[RobotNode]:
-        first = RobotNode(scenario, scenario.agents[0], how, options.start_with, None)
+        common = how, options.start_with, options.guarded
+        first = RobotNode(scenario, scenario.agents[0], *common, None)
         others = scenario.agents[1:]
-        return [
-            first,
-            *(RobotNode(scenario, a, how, options.start_with, first.signals) for a in others),
-        ]
+        return [first, *(RobotNode(scenario, agent, *common, first.signals) for agent in others)]
 
     _host(options, nodes)
     return 0
@@ -85,9 +85,13 @@ def proximity(options: Namespace) -> int:
     return 0
 
 
-def guard(options: Namespace) -> int:
+def _require_real_bases(options: Namespace) -> None:
     if options.clock == "lockstep":
         raise InputError("in lockstep there are no real bases to guard; use the real clock")
+
+
+def guard(options: Namespace) -> int:
+    _require_real_bases(options)
     scenario = _load(options, options.agent)
     from nash_seeking.ros.nodes.guard import GuardNode
 

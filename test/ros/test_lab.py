@@ -184,6 +184,18 @@ def test_a_paused_robot_leaves_its_base_to_a_person_and_a_killed_one_is_stopped(
     assert distance(bases.outputs[0], place) < 0.15
 
 
+def test_a_guarded_robot_stands_still_until_its_guard_can_stop_it(ros):
+    bases, diagnostics = Bases(ros, BOTS, FAR_APART), Diagnostics(ros)
+    own = BOTS, "--agent", 1, "--set", "agents.1.params.post=[50, 0]", "--set", "safety=none"
+    place, robot = bases.outputs[0], ros.start("robot", *own, "--guarded")
+    ros.until(lambda: "waits until its guard can stop it" in diagnostics.says("a: command"))
+    assert distance(bases.outputs[0], place) == 0
+    ros.start("guard", *own)
+    ros.until(lambda: bases.speed(0) > 0)
+    robot.process.kill()
+    ros.until(lambda: bases.speed(0) == 0, 5)
+
+
 def test_a_guard_that_was_held_up_itself_gives_a_robot_time_to_be_heard(ros):
     from geometry_msgs.msg import TwistStamped
     from sensor_msgs.msg import JointState

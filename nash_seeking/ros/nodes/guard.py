@@ -2,8 +2,12 @@
 
 from collections.abc import Sequence
 
+from std_msgs.msg import Header
+
 from nash_seeking.onboard.pilot import STOP_REPEATS
-from nash_seeking.ros.nodes.team_node import Setting, TeamNode
+from nash_seeking.onboard.whereabouts import Presence
+from nash_seeking.ros.nodes.team_node import Setting, TeamNode, latched
+from nash_seeking.ros.topics import names
 from nash_seeking.ros.topics.commands import CommandCodec
 from nash_seeking.ros.topics.peers import GUARD
 from nash_seeking.ros.topics.presence import PresenceOf
@@ -22,6 +26,16 @@ class _Ward:
         self.outlet = node.outlet(self.codec.kind, self.codec.topic)
         self.silence = 0.0  # seconds
         self.stops_owed = 0  # none until the robot has been heard, and none while it is paused
+        self._word = node.create_publisher(
+            Header, node.topic(names.guarded(agent.number)), latched()
+        )
+        self._gave_word = False
+
+    def note(self, presence: Presence) -> None:
+        self.silence, self.stops_owed = 0.0, 2 * STOP_REPEATS * (not presence.paused)
+        if not self._gave_word and self.outlet.get_subscription_count():
+            self._word.publish(Header())
+            self._gave_word = True
 
 
 class GuardNode(TeamNode):
@@ -41,7 +55,7 @@ class GuardNode(TeamNode):
         for ward in self._wards:
             ward.silence += passed
             if presence := ward.presence.poll():
-                ward.silence, ward.stops_owed = 0.0, 2 * STOP_REPEATS * (not presence.paused)
+                ward.note(presence)
             elif ward.stops_owed and ward.silence > self._patience:
                 self.complain(ward.name, f"{ward.name} gives no sign of life; stopping its base")
                 self._stop(ward, now)

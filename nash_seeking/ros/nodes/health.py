@@ -23,8 +23,10 @@ from nash_seeking.scenario.model import Agent
 
 _REPORT_EVERY = 0.5  # seconds
 _QUIET_START = 3.0  # seconds in which missing peers are expected, and so not logged
-_BLIND = "blind"
-_PARTS = {_BLIND: "nearby", PAUSED: "command", HELD: "signals"}  # the others are the feedback's
+_GUARD_IS_LATE = 7.0  # seconds; Fast DDS looks for a peer that it missed every 3 s
+_BLIND, _UNGUARDED = "blind", "unguarded"
+# The other kinds are the feedback's.
+_PARTS = {_BLIND: "nearby", _UNGUARDED: "command", PAUSED: "command", HELD: "signals"}
 
 
 class Part(NamedTuple):
@@ -61,6 +63,7 @@ class Health:
         self.punctuality = Punctuality()
         self._born = self._reported = monotonic()
         self._saw_at = -math.inf
+        self._guard_due = math.inf
         self._braked_before = 0
         self._beside_simulation = False
 
@@ -78,15 +81,18 @@ class Health:
             )
         return None
 
-    def update(self, now: float, started: bool, can_see: bool) -> None:
+    def update(self, now: float, started: bool, can_see: bool, awaits_guard: bool) -> None:
         node, before = self._node, self._troubles
         if started:
             self.punctuality.count(node.elapsed_ticks)
         elif self._motors.simulated:  # the plant says whom it is waiting for
             self._born = monotonic()
-        self._troubles = (
-            self._pilot.troubles + self._blindness(started, can_see) + self._signals.troubles
-        )
+        self._troubles = [
+            *self._pilot.troubles,
+            *self._blindness(started, can_see),
+            *self._lack_of_a_guard(awaits_guard),
+            *self._signals.troubles,
+        ]
         changed = self._troubles != before
         if changed:
             self._record.publish(troubles_message(self._agent.number, self._troubles))
@@ -111,6 +117,15 @@ class Health:
             )
             return [Trouble(_BLIND, f"{nearby.fault}" if nearby.has_rivals else silent)]
         return []
+
+    def _lack_of_a_guard(self, awaits_guard: bool) -> list[Trouble]:
+        if not awaits_guard:
+            return []
+        self._guard_due = min(self._guard_due, self._node.steady + _GUARD_IS_LATE)
+        if self._node.steady < self._guard_due:
+            return []
+        cause = self._motors.fault() or "it does not hear this robot, or does not reach the base"
+        return [Trouble(_UNGUARDED, f"the robot waits until its guard can stop it: {cause}")]
 
     def _log_changes(self, before: list[Trouble], after: list[Trouble]) -> None:
         for trouble in after:

@@ -40,9 +40,11 @@ class RobotNode(TeamNode):
         agent: Agent,
         setting: Setting,
         start_with: str | None,
+        guarded: bool,
         signals: Signals | None,
     ) -> None:
         """In a team that is started as a whole, ``start_with`` is the node that gives the go.
+        A ``guarded`` robot also waits for its guard, which may find it seconds after its base does.
         ``signals`` are those of another robot in this process.
         """
         alone = len(scenario.agents) == 1  # six services for each of many nodes slow discovery
@@ -55,6 +57,8 @@ class RobotNode(TeamNode):
         self._waiting: Reading | None = None
         waits = start_with == "monitor"
         self._go = self.latched_mailbox(Header, names.READY, "monitor") if waits else None
+        word = names.guarded(agent.number)
+        self._guard = self.latched_mailbox(Header, word, "guard") if guarded else None
         self._feedback = Feedback(self, agent)
         self._nearby = Nearby(self, agent) if scenario.safety else None
         self._motors = Motors(self, agent, simulated=start_with == "plant")
@@ -93,7 +97,9 @@ class RobotNode(TeamNode):
             self._join_any_simulation()
         pilot.veto = self._health.veto()
         has_go = not self._may_join and (not self._go or self._go.has_mail())
-        started = has_go and pilot.state is not None
+        ready = has_go and pilot.state is not None
+        awaits_guard = ready and not self._may_drive()
+        started = ready and not awaits_guard
         time = now
         if started and not self.lockstep:
             time = self._time.at(now, reading.stamp if reading else 0.0)
@@ -116,9 +122,12 @@ class RobotNode(TeamNode):
         if not (self._motors.simulated or self.lockstep) and (presence := pilot.presence()):
             self._presence.publish(presence_message(presence))
         can_see = sightings is not None or not self._nearby
-        self._health.update(now, started, can_see)
+        self._health.update(now, started, can_see, awaits_guard)
         if pilot.state is not None and (started or can_see):  # the monitor's go waits for this
             self._send_telemetry(time if started else None, now, pilot.state)
+
+    def _may_drive(self) -> bool:
+        return not self._guard or self._motors.simulated or self._guard.has_mail()
 
     def _feedback_up_to(self, now: float) -> Reading | None:
         """If the process was held up within this tick, the newest message is from after ``now``.

@@ -51,7 +51,7 @@ def team_processes(
             Process("proximity", ["proximity", *common, *["--in-team"] * options.plant])
         )
     # The simulated plant starts once all are there. Other bodies do not wait, so the robots do.
-    start = ["--start-with", "plant" if options.plant else "monitor"]
+    start = ["--start-with", "plant"] if options.plant else ["--start-with", "monitor", "--guarded"]
     size = scenario.size
     share = options.robots_per_process or (
         1 if size <= _ROBOT_PROCESSES else math.ceil(size / _SHARED_PROCESSES)

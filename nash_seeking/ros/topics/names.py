@@ -33,6 +33,11 @@ def presence(number: int) -> str:
     return f"nash_seeking/agent_{number}/presence"
 
 
+def guarded(number: int) -> str:
+    """Header: the guard hears this robot, and can reach its base."""
+    return f"nash_seeking/agent_{number}/guarded"
+
+
 def simulated_command(name: str) -> str:
     """No real robot listens here."""
     return f"nash_seeking/simulated/{name}/command"
