@@ -10,11 +10,12 @@ from nash_seeking.control import chain
 from support import SENSOR_EQUILIBRIUM, SENSOR_THETA, distance, simulated
 
 
-def gap_to_reference(name, rate):
+def gap_to_reference(name, rate, until=np.inf):
     """The references are the continuous closed loop, by SciPy's DOP853 at rtol 1e-9."""
     rows = np.loadtxt(
         Path(__file__).parent / "reference" / f"{name}.csv", delimiter=",", skiprows=1
     )
+    rows = rows[rows[:, 0] <= until]
     run = simulated(name, {"rate": rate, "duration": rows[-1, 0], "sample_period": 0.02})
     samples, agents = np.rint(rows[:, 0] / 0.02).astype(int), rows[:, 1].astype(int) - 1
     np.testing.assert_allclose(run.times[samples], rows[:, 0])
@@ -37,15 +38,17 @@ def test_without_adaptation_it_never_settles():
     assert np.linalg.norm(run.outputs - SENSOR_EQUILIBRIUM, axis=2).max(axis=1).min() > 0.1
 
 
+@pytest.mark.slow
 def test_the_gap_to_continuous_time_is_of_first_order_in_the_step():
     coarse, fine = (gap_to_reference("sensor_network", rate) for rate in (50, 200))
     assert 3 < coarse / fine < 5
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("until", [10, pytest.param(np.inf, marks=pytest.mark.long)])
 @pytest.mark.parametrize("name", ["van_der_pol", "inventory", "sensor_network"])
-def test_at_one_kilohertz_the_trajectory_is_the_continuous_one(name):
-    assert gap_to_reference(name, 1000) < 0.01
+def test_at_one_kilohertz_the_trajectory_is_the_continuous_one(name, until):
+    assert gap_to_reference(name, 1000, until) < 0.01
 
 
 @pytest.mark.slow
@@ -59,6 +62,7 @@ def test_the_inventory_leaves_the_equilibrium_while_compensation_is_off_and_retu
     assert not any(term["trusted"] for agent in run.summary["parameters"] for term in agent)
 
 
+@pytest.mark.slow
 def test_the_oscillators_learn_all_parameters_but_the_second_and_say_so():
     run = simulated("van_der_pol")
     assert distance(run.outputs[-1], (2 * np.arange(1, 5)[:, None] + 2.6) / 1.9) < 1e-3

@@ -15,6 +15,7 @@ from support import SENSOR_EQUILIBRIUM, distance, game, simulated
 WANTED = np.array([[1.0], [2.0], [3.0]])
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_monotone_games_converge_and_the_fast_laws_are_faster(seed):
@@ -48,6 +49,7 @@ def test_mixed_orders_with_logarithms_on_a_weighted_directed_graph():
     )
 
 
+@pytest.mark.slow
 def test_a_thousand_robots_settle_with_messages_of_four_numbers():
     run = simulated("swarm", {"duration": 12})
     i = np.arange(1, 1001)

@@ -40,6 +40,7 @@ def test_the_commands_without_ros():
     assert Path("figures/error.pdf").is_file()
 
 
+@pytest.mark.long
 @pytest.mark.ros
 def test_the_command_on_ros(ros):
     (arguments,) = (arguments for arguments in COMMANDS if arguments[0] == "run")

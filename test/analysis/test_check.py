@@ -32,6 +32,7 @@ def test_the_constants_of_a_team_too_large_for_dense_matrices():
     assert (verdict.monotonicity, verdict.lipschitz) == pytest.approx((2 + 1 / 1500, 3 + 1 / 1500))
 
 
+@pytest.mark.slow
 def test_the_predicted_decay_is_that_of_the_sampled_matrix():
     ring = np.eye(10) - np.roll(np.eye(10), 1, axis=1)
     matrix = np.eye(100) - 0.02 * 4 * np.kron(ring, np.eye(10))
@@ -48,6 +49,7 @@ def test_what_was_only_sampled_is_not_said_to_hold():
     assert finding(verdict, "Seeker").status == "sampled"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "topic", "text"),
     [
@@ -102,6 +104,7 @@ def test_a_limit_that_is_not_convex_is_named():
     assert finding(verdict, "Limit").status == "fails"
 
 
+@pytest.mark.slow
 def test_the_suggested_epsilon_works_where_the_given_one_does_not():
     keys = game(seeker={"gradient": "measured", "gain": 14}, duration=60)
     verdict = checked(keys)
@@ -132,6 +135,7 @@ def test_a_run_warns_of_an_equilibrium_that_is_not_unique():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "text"),
     [

@@ -42,6 +42,7 @@ def by_active_sets(matrix, offset, lower, upper, at_most):
     raise AssertionError("no active set fits")
 
 
+@pytest.mark.long_after(3)
 @pytest.mark.parametrize("seed", [1, 6, 9, 11, 12, 14])
 @pytest.mark.slow
 def test_random_constrained_games_centrally_and_by_the_team(seed):
@@ -99,6 +100,7 @@ def test_a_game_without_an_equilibrium_has_none(cost):
     assert solved(game(defaults={"cost": cost})) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cost", "answer"), [("log(1 + exp(y)) - y/2", 0), ("-exp(-(y - 2)^2/50)", 2)]
 )

@@ -26,6 +26,7 @@ def answer(name):
     return np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
 
 
+@pytest.mark.long_after(4)
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ANSWERS)
 def test_each_game_is_solved_foretold_and_reached(name):
@@ -59,7 +60,7 @@ def test_where_equilibria_are_many_a_run_is_judged_by_the_nearest():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_twenty_firms_in_seven_markets():
     keys = cournot(0)
     top, slope = keys["defaults"]["params"].values()
@@ -79,7 +80,7 @@ def test_twenty_firms_in_seven_markets():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_ten_cars_charge_their_energy_at_every_tick():
     keys, energies = charging(), 6 + np.arange(1, 11)
     demand, own, shared = keys["defaults"]["params"]["demand"], 0.035, 0.015
@@ -100,6 +101,7 @@ def test_ten_cars_charge_their_energy_at_every_tick():
     assert 0 <= run.strategies.min() <= run.strategies.max() <= 3.3
 
 
+@pytest.mark.slow
 def test_a_matrix_game_of_two_rows_and_three_columns_on_poor_links():
     defaults = {
         "params": {"A": [[3, -1, 0.5], [-2, 4, 2]]},
@@ -117,6 +119,7 @@ def test_a_matrix_game_of_two_rows_and_three_columns_on_poor_links():
     assert not run.outputs[:, 0, 2].any()
 
 
+@pytest.mark.slow
 def test_plain_gradient_play_circles_and_the_remedy_is_the_law_that_auto_chooses():
     overrides = {"seeker": {"law": "relay", "alpha": 50, "gain": 1}, "duration": 10}
     verdict = checked(GAMES / "zero_sum.yaml", overrides)
@@ -148,6 +151,7 @@ def test_a_local_minimum_is_not_called_settled():
     assert headline(run).startswith("At rest")
 
 
+@pytest.mark.slow
 def test_a_start_on_the_wrong_side_of_a_flat_tail_is_no_obstacle():
     keys = game(defaults={"cost": "log(1 + (y - i)^2)", "plant": {"start": 30}})
     assert distance(ns.check(ns.load_scenario(keys)).equilibrium, [[1], [2], [3]]) < 1e-7

@@ -29,6 +29,7 @@ def lag(run, file=ESCORT, start=12):
     return distance(run.outputs[late], answer(file, run.times[late]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "links"), [(CIRCLING, {}), (ESCORT, {}), (ESCORT, {"loss": 0.3, "delay": 0.1})]
 )

@@ -29,6 +29,7 @@ def test_auto_works_whatever_the_scale(overrides):
     assert distance(run.outputs[-1], SENSOR_EQUILIBRIUM) < 1e-3
 
 
+@pytest.mark.long_after(2)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "source",

@@ -100,6 +100,7 @@ def test_help_imports_no_library():
     assert not any(name in result.stderr for name in ("numpy", "yaml", "rich"))
 
 
+@pytest.mark.slow
 def test_a_later_command_recalls_the_tuning_and_a_damaged_record_is_harmless():
     first = json.loads(command("check", "workspace", "--json").stdout)["gain"]
     (record,) = Path(os.environ["XDG_CACHE_HOME"], "nash_seeking").iterdir()

@@ -92,6 +92,7 @@ def test_a_departure_that_cuts_the_graph_is_named_and_not_settled():
     )
 
 
+@pytest.mark.slow
 def test_those_who_are_left_may_have_no_equilibrium():
     needed = {"constraints": [{"sum_of": "y", "at_least": 7, "gain": 5}], "defaults.upper": 2}
     keys = QUICK | needed | {"events": [{"at": 2, "leave": [4]}], "duration": 4}

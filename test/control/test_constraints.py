@@ -96,6 +96,7 @@ ROPE = game(
 ROPED = np.array([[5 + 6], [10], [15 - 2]]) * [0.6, 0.8]
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.slow
 @pytest.mark.parametrize("prices", ["agree", "relay"])
 def test_a_rope_gives_the_variational_equilibrium_under_loss(prices):
@@ -104,6 +105,7 @@ def test_a_rope_gives_the_variational_equilibrium_under_loss(prices):
     assert run.summary["constraints"][0]["multiplier"] == pytest.approx(12, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_robots_file_has_the_relations_that_bind_it_but_no_other_cost():
     scenario = prepare(ns.load_scenario(ROPE, AUTO), True).scenario
     Path("third.yaml").write_text(robot_text(scenario, 3))

@@ -95,6 +95,7 @@ def test_a_robot_that_turns_right_into_a_wedge_goes_round_on_the_left(body):
     assert min(np.linalg.norm(run.outputs - post["center"], axis=2).min() for post in posts) >= 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3, 27])
 def test_a_robot_that_comes_late_finds_its_place_among_parked_ones(seed):
     goal, overrides = escort_click(seed)
@@ -162,6 +163,7 @@ def test_a_declared_latency_is_borne_even_if_it_is_a_little_off(name, post, trut
     assert run.summary["warnings"] == []
 
 
+@pytest.mark.slow
 def test_the_circle_is_crossed_with_a_quarter_second_of_latency():
     run = simulated("circle_swap", EVERY_TICK | {"defaults.robot.latency": 0.25, "duration": 20})
     assert closest(run) >= 0.6

@@ -24,6 +24,7 @@ def test_a_tick_is_one_euler_step_of_the_papers_equation():
     np.testing.assert_allclose(players.step(state, 0, network.inbox, Z)[1], expected, rtol=1e-13)
 
 
+@pytest.mark.long_after(3)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "links",
@@ -45,8 +46,9 @@ def test_a_partition_does_cut_the_team():
     assert distance(run.strategies[-1], SENSOR_EQUILIBRIUM) > 0.1
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.slow
-@pytest.mark.parametrize("exchange", ["full", "aggregate"])
+@pytest.mark.parametrize("exchange", ["aggregate", "full"])
 def test_the_exact_constrained_equilibrium_after_loss_and_after_a_restart(exchange):
     team = Team(tuned("shared_budget", {"seeker.exchange": exchange, "links": LOSSY}))
     assert distance(team.run(40), BUDGET_SOLUTION) < 1e-6
@@ -90,6 +92,7 @@ def test_bounds_hold_at_every_tick(alpha):
     assert distance(run.outputs[-1], y) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exchange", ["full", "aggregate"])
 def test_badly_scaled_costs_and_limits(exchange):
     overrides = {

@@ -31,6 +31,7 @@ def test_noise_leaves_under_three_centimetres(name):
     assert 1e-3 < error_from(simulated(name, NOISE | {"duration": 150}), 50) < 0.03
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.slow
 @pytest.mark.parametrize("law", ["gradient", "least_squares"])
 def test_estimates_stay_bounded_for_an_hour_with_noise_and_drift_outside_the_basis(law):

@@ -49,6 +49,7 @@ def test_the_schema_for_editors_has_the_built_in_laws():
     assert json.loads(FILE.read_text()) == schema()
 
 
+@pytest.mark.long_after(4)
 @pytest.mark.slow
 @pytest.mark.parametrize("seeker", list(SEEKERS))
 def test_a_built_in_law_under_another_name_is_tuned_checked_and_run_alike(seeker):
@@ -89,7 +90,7 @@ def test_the_pages_laws_are_the_papers(name, overrides):
     np.testing.assert_allclose(mine.recording.tables, papers.recording.tables, rtol=0, atol=1e-11)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_pages_commands_and_a_report_without_the_plugin():
     results = [command(*arguments) for arguments in COMMANDS if arguments[0] != "run"]
     assert [result.returncode for result in results] == [0, 0, 0]
@@ -102,6 +103,7 @@ def test_the_pages_commands_and_a_report_without_the_plugin():
     assert "--plugin FILE.py" in command("simulate", "runs/mine/scenario.yaml").stderr
 
 
+@pytest.mark.long
 @pytest.mark.ros
 def test_the_pages_command_on_ros_is_the_simulation(ros):
     assert ros.start(*COMMANDS[-1]).wait() == 0
@@ -112,7 +114,7 @@ def test_the_pages_command_on_ros_is_the_simulation(ros):
     assert run.summary["name"] == "mine"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_examples_are_tuned_to_beat_their_starts():
     for example in ("momentum_seeker.py", "composite_adaptation.py"):
         load_plugins([shutil.copy(ROOT / "examples" / example, ".")])
@@ -148,6 +150,7 @@ def test_a_laws_keys_are_validated(override, message):
         ns.load_scenario("mine.yaml", override)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -203,6 +206,7 @@ def test_a_law_that_fails_or_runs_away_later_is_named_and_the_run_is_kept():
     assert "'my_consensus' is unstable here, with alpha = 400" in run.summary["failure"]
 
 
+@pytest.mark.slow
 def test_a_law_that_goes_wrong_long_after_settling_gets_no_yes():
     Path("late.py").write_text(LAWS.replace("* slope", "* (slope + (now.time > 590))"))
     load_plugins(["late.py"])

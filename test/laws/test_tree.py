@@ -15,6 +15,7 @@ def answer(size):
     return (posts + c * posts.mean(axis=0)) / (1 + c)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("loss", "within"), [(0, 15), (0.2, 25)])
 def test_a_grid_of_1024_settles_with_messages_of_five_numbers(loss, within):
     run = simulated(GRID, {"links.loss": loss, "duration": within + 2})

@@ -179,6 +179,7 @@ def test_nobody_moves_while_a_robot_has_only_ever_been_at_zero():
     assert distance(lab.path(1, 1.2), lab.path(1, 1.2)[0]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["bots", "pucks"])
 def test_nobody_moves_until_all_are_seen(name):
     lab = suffering(name, "silence", 0, 7, until=22, noise=0)
@@ -299,6 +300,7 @@ def test_robots_that_are_measured_at_one_point_do_not_start():
     assert not np.any(lab.places)
 
 
+@pytest.mark.long_after(2)
 @pytest.mark.parametrize("name", EVERY_TEAM)
 @pytest.mark.slow
 def test_noise_loss_and_slip_raise_no_alarm(name):

@@ -42,6 +42,7 @@ def test_the_page_has_every_figure_and_exports_them():
         assert Path(f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_unlike_runs_are_overlaid():
     for name in ("shared_budget", "formation_3d"):
         ns.simulate(ns.load_scenario(name, {"duration": 1, "seeker.alpha": 4}), name)
@@ -98,6 +99,7 @@ def labels_at(browser, time):
     return {text: box for text, box in drawn.items() if not text.startswith(("grid", "\u2715"))}
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "overrides"),
@@ -139,7 +141,6 @@ def test_users_text_stays_text(browser):
     assert browser.get_log("browser") == []
 
 
-@pytest.mark.slow
 def assert_readable(browser, labels):
     assert overlapping(list(labels.values())) == []
     size, corners = browser.find_element("id", "stage").size, np.array(list(labels.values()))
@@ -159,6 +160,7 @@ def test_the_sensor_networks_labels_are_readable_and_steady(browser):
     assert labels_at(browser, 3) == frames[3]
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("dimension", "spread", "window"), [(2, 0, 420), (2, 3, 900), (3, 0.2, 900)]
@@ -246,6 +248,7 @@ def test_the_motion_is_saved_as_a_gif(dimension):
         assert (np.array(film.convert("L"))[40:] != first).sum() > 100
 
 
+@pytest.mark.slow
 def test_an_mp4_needs_ffmpeg():
     ns.simulate(ns.load_scenario(game(dimension=2, duration=0.4)), "out")
     arguments = "report", "out", "--animation", "team.mp4"

@@ -88,6 +88,7 @@ def test_simulated_time_is_followed_and_may_jump_back(ros):
     outputs.settle(target, 5e-3)
 
 
+@pytest.mark.long
 def test_differential_drives_with_feedback_at_another_rate_and_from_motion_capture(ros):
     mocap = ["--set", "agents.1.robot.feedback_type=PoseStamped"]
     ros.start("plant", "turtlebots", *mocap, "--set", "rate=33")
@@ -98,6 +99,7 @@ def test_differential_drives_with_feedback_at_another_rate_and_from_motion_captu
     assert summary["min_separation"] >= 0.25
 
 
+@pytest.mark.long
 def test_mujoco_in_place_of_the_plant(ros):
     pytest.importorskip("mujoco")
     ros.start(ROOT / "examples/mujoco_plant.py", program=[sys.executable])

@@ -106,6 +106,7 @@ def test_nobody_moves_until_all_are_seen_and_a_declared_latency_is_borne(ros):
     assert false_alarms(json.loads(run.output)) == []
 
 
+@pytest.mark.long
 def test_an_undeclared_lag_is_named_and_a_frozen_puck_is_braked_and_avoided(ros):
     diagnostics = Diagnostics(ros)
     bases, _ = real_run(ros, PUCKS, [(-2, 0, 0), (2, 0, 0)], {"duration": 600})
@@ -122,6 +123,7 @@ def test_an_undeclared_lag_is_named_and_a_frozen_puck_is_braked_and_avoided(ros)
     assert bases.closest >= 0.5
 
 
+@pytest.mark.long
 def test_forward_only_and_holonomic_bases_arrive_on_poses_and_coarse_motors(ros):
     overrides = {
         "duration": 600,

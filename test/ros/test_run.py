@@ -33,7 +33,8 @@ def recorded_seconds(folder="out"):
     return float(rows[-1].partition(",")[0]) if rows else 0.0
 
 
-def test_the_sensor_network_in_lockstep_is_the_simulation(ros):
+@pytest.mark.parametrize("duration", [30, pytest.param(90, marks=pytest.mark.long)])
+def test_the_sensor_network_in_lockstep_is_the_simulation(ros, duration):
     from visualization_msgs.msg import MarkerArray
 
     view = yaml.safe_load((ROOT / "config/sensor_network.rviz").read_text())
@@ -41,7 +42,8 @@ def test_the_sensor_network_in_lockstep_is_the_simulation(ros):
         d["Topic"]["Value"] for d in view["Visualization Manager"]["Displays"] if "Topic" in d
     ]
     scenes = ros.listen(MarkerArray, *topics, qos=1)
-    run = ros.start("run", "sensor_network", "--clock", "lockstep", "--out", "out", "--json")
+    options = "--clock", "lockstep", "--set", f"duration={duration}", "--out", "out", "--json"
+    run = ros.start("run", "sensor_network", *options)
 
     def subscriptions(k):
         heard = ros.node.get_subscriber_names_and_types_by_node("controller", f"/robot_{k}")
@@ -58,13 +60,15 @@ def test_the_sensor_network_in_lockstep_is_the_simulation(ros):
         assert_valid(scene)
     ros.node.destroy_subscription(next(iter(ros.node.subscriptions)))
     assert run.wait() == 0
-    summary = json.loads(run.output)
-    assert distance(summary["final_output"], SENSOR_EQUILIBRIUM) < 1e-3
-    assert abs(np.array(summary["theta_hat"]) - SENSOR_THETA).max() < 0.01
-    expected = simulated("sensor_network").recording.tables
+    expected = simulated("sensor_network", {"duration": duration}).recording.tables
     np.testing.assert_allclose(ns.load_run("out").recording.tables, expected, rtol=0, atol=1e-9)
+    if duration == 90:
+        summary = json.loads(run.output)
+        assert distance(summary["final_output"], SENSOR_EQUILIBRIUM) < 1e-3
+        assert abs(np.array(summary["theta_hat"]) - SENSOR_THETA).max() < 0.01
 
 
+@pytest.mark.long_after(3)
 @pytest.mark.parametrize(
     ("name", "overrides"),
     [
@@ -118,6 +122,7 @@ def test_every_feature_in_lockstep_is_the_simulation(ros, name, overrides):
     np.testing.assert_allclose(run.recording.tables, expected.recording.tables, rtol=0, atol=1e-9)
 
 
+@pytest.mark.long
 def test_fifty_robots_converge_in_lockstep(ros):
     team = ["--set", "agents=50", "--set", "duration=8", "--set", "rate=25"]
     run = ros.start("run", "swarm", *team, "--clock", "lockstep", "--json")

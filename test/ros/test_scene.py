@@ -117,6 +117,7 @@ def test_the_sensor_networks_labels_are_readable_and_steady():
     assert {marker.ns for marker in array.markers} == SENSOR_NAMESPACES
 
 
+@pytest.mark.long_after(11)
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("spread", [0, 0.1, 1], ids=["coincident", "huddled", "spread"])
 @pytest.mark.parametrize(

@@ -137,6 +137,7 @@ OVERSIZED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("message", OVERSIZED)
 def test_limits_are_refused_by_name(message):
     with pytest.raises(ns.InputError, match=message):
@@ -199,6 +200,7 @@ def test_a_key_with_no_effect_gets_a_warning(overrides, key):
     assert f"{key}: this has no effect" in warning
 
 
+@pytest.mark.slow
 def test_a_default_that_serves_one_agent_and_the_shipped_files_get_no_warning():
     overrides = ["defaults.tracker.observer_bandwidth=9", "agents.2.tracker.feedback=output"]
     assert idle_keys(load(CLEAN, overrides=overrides)) == []

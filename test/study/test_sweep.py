@@ -86,6 +86,7 @@ def alone():
     return "sweep", "team.yaml", "--plugin", "law.py", "--out", "out"
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize(
     "overrides",
     [
