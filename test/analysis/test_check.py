@@ -97,6 +97,7 @@ def test_an_unbalanced_graph_is_a_warning_and_no_error():
     assert "not weight-balanced" in simulated(keys).summary["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_limit_that_is_not_convex_is_named():
     verdict = checked(
         "shared_budget", {"constraints": [{"sum_of": "-y^2", "at_most": 1, "gain": 1}]}

@@ -58,6 +58,7 @@ def test_random_constrained_games_centrally_and_by_the_team(seed):
     assert distance(run.outputs[-1], expected) < 1e-3
 
 
+@pytest.mark.slow
 def test_curved_limits_in_the_plane_against_the_minimum_of_the_potential():
     targets = np.array([[3.0, 1], [2, 4], [-1, 3]])
     limits = [{"sum_of": "i*sqnorm(y)", "at_most": 12}, {"sum_of": "exp(y[1])", "at_most": 7}]
@@ -111,6 +112,7 @@ def test_a_poor_start_is_no_obstacle(cost, answer):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limits", "names"),
     [

@@ -38,7 +38,7 @@ def test_each_game_is_solved_foretold_and_reached(name):
     assert verdict.settling_time == run.summary["settling_time"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_where_equilibria_are_many_a_run_is_judged_by_the_nearest():
     ends = []
     for start in (0, [90, 0, 0, 0, 0, 40]):
@@ -157,6 +157,7 @@ def test_a_start_on_the_wrong_side_of_a_flat_tail_is_no_obstacle():
     assert distance(ns.check(ns.load_scenario(keys)).equilibrium, [[1], [2], [3]]) < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cost", "expected"),
     [

@@ -67,6 +67,7 @@ def test_infinite_curvature_on_a_bound_does_not_freeze_an_agent():
     assert distance(run.outputs[-1], [[1.5625], [0], [0]]) < 1e-3
 
 
+@pytest.mark.slow
 def test_auto_takes_another_law_where_relay_is_slow():
     circling = "(y - i)^2/2 + 5*y*(y_of(i % N + 1) - y_of((i - 2) % N + 1))"
     keys = game(agents=4, graph={"family": "ring"}, defaults={"cost": circling}, duration=60)

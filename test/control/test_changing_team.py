@@ -22,6 +22,7 @@ def at(run, time):
     return run.outputs[np.searchsorted(run.times, time), :, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -102,6 +103,7 @@ def test_those_who_are_left_may_have_no_equilibrium():
     ns.write_report(run, "page.html")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["relay", "aggregate", "tree"])
 def test_with_drop_after_a_dead_robot_gives_up_its_share_until_it_restarts(law):
     seeker = {"law": law, "alpha": 15, "gain": 10, "mean_rate": 8}

@@ -61,6 +61,7 @@ def test_unequal_gains_do_not_move_the_equilibrium_on_a_ball():
     assert np.linalg.norm(run.strategies, axis=2).max() < 1 + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limits", "total", "prices"),
     [
@@ -172,6 +173,7 @@ def test_a_constraint_that_cannot_work_is_named(keys, message):
         checked(game(dimension=2, **keys))
 
 
+@pytest.mark.slow
 def test_a_relation_that_is_not_convex_never_gets_a_yes():
     keys = game(dimension=2, defaults={"plant": {"start": "2*i"}})
     keys["agents"] = [{"constraints": ["norm(y - y_of(2)) >= 2"]}, {}, {}]

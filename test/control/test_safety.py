@@ -20,6 +20,7 @@ def closest(run):
     return min(pdist(positions).min() for positions in run.outputs)
 
 
+@pytest.mark.long_after(5)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
@@ -67,6 +68,7 @@ def test_two_drones_pass_head_on(start):
     assert distance(run.outputs[-1], [start, np.negative(start)]) < 1e-3
 
 
+@pytest.mark.slow
 def test_differential_drives_and_force_driven_robots_avoid_each_other():
     wheels = {"order": 1, "robot": {"drive": "differential", "max_speed": 0.5, "max_turn_rate": 3}}
     home = "2*[cos(pi*i/2), sin(pi*i/2)]"
@@ -95,6 +97,7 @@ def test_a_robot_that_turns_right_into_a_wedge_goes_round_on_the_left(body):
     assert min(np.linalg.norm(run.outputs - post["center"], axis=2).min() for post in posts) >= 0.5
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3, 27])
 def test_a_robot_that_comes_late_finds_its_place_among_parked_ones(seed):

@@ -58,6 +58,7 @@ def test_the_exact_constrained_equilibrium_after_loss_and_after_a_restart(exchan
     assert distance([robot.players.prices(robot.state) for robot in team.robots], 2) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["consensus", "relay"])
 def test_a_restarted_robot_is_heard_again(law):
     team = Team(tuned("sensor_network_fast", {"seeker.law": law, "defaults.plant.start": 0}))
@@ -80,6 +81,7 @@ def test_aggregate_refuses_a_cost_that_looks_at_single_agents():
         ns.load_scenario("sensor_network", {"seeker.exchange": "aggregate"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [4, "auto"])
 def test_bounds_hold_at_every_tick(alpha):
     overrides = {"sample_period": 0.02, "seeker.alpha": alpha, "agents.1.plant.start": [9, -9]}
@@ -92,6 +94,7 @@ def test_bounds_hold_at_every_tick(alpha):
     assert distance(run.outputs[-1], y) < 1e-3
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.slow
 @pytest.mark.parametrize("exchange", ["full", "aggregate"])
 def test_badly_scaled_costs_and_limits(exchange):

@@ -18,6 +18,7 @@ def error_from(run, start):
     return distance(run.outputs[run.times >= start], SENSOR_EQUILIBRIUM)
 
 
+@pytest.mark.slow
 @both_laws
 def test_saturation_is_never_exceeded_and_does_not_wind_up(name):
     run = simulated(name, FAR_AND_SATURATED | {"duration": 130, "sample_period": 0.02})
@@ -59,6 +60,7 @@ def test_the_parameter_bound_holds_and_is_reported_but_biases_nothing_inside_it(
     assert "parameter_bound" in run.summary["parameters"][2][0]["reason"]
 
 
+@pytest.mark.slow
 @both_laws
 def test_output_feedback_reads_positions_only(name):
     run = simulated(name, {"defaults.tracker.feedback": "output", "defaults.plant.noise": [0, 1e6]})
@@ -66,6 +68,7 @@ def test_output_feedback_reads_positions_only(name):
     assert abs(run.theta_hat[-1] - SENSOR_THETA).max() < 0.01
 
 
+@pytest.mark.slow
 def test_output_feedback_of_a_third_order_agent():
     tracker = {"feedback": "output", "basis": [1], "adaptation_gain": 20}
     run = simulated(

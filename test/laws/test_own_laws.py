@@ -234,6 +234,7 @@ def test_on_ros_the_summary_names_a_law_that_failed(ros):
     assert "'my_consensus' failed in step: ZeroDivisionError" in json.loads(run.output)["failure"]
 
 
+@pytest.mark.slow
 def test_an_installed_package_brings_its_laws_and_a_broken_one_harms_no_other():
     Path("my_laws.py").write_text(LAWS.replace("@ns.register", "# "))
     Path("mine-1.0.dist-info").mkdir()

@@ -74,6 +74,7 @@ def test_a_parked_robot_ignores_zeros(name):
     assert travelled(lab, 13) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [0, 3])
 @pytest.mark.parametrize("name", ["bots", "pucks"])
 def test_after_an_odometry_reset_it_waits_for_a_person(name, gap):
@@ -144,6 +145,7 @@ def test_a_small_step_of_both_clocks_is_not_taken_for_delay():
     assert lab.run(14).incidents == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", np.arange(5.8, 6.8, 0.1))
 def test_a_pause_in_the_middle_of_a_nudge_leaves_a_puck_at_rest(when):
     lab = team("pucks").run(when, FAULTS["held"](1, 5.7))
@@ -151,7 +153,7 @@ def test_a_pause_in_the_middle_of_a_nudge_leaves_a_puck_at_rest(when):
     assert np.linalg.norm(lab.run(9).robots[0].body.velocity) < 0.1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_puck_that_stays_unseen_is_given_ever_more_room():
     assert stops(suffering("mocap pucks", "silence", 2, FOR_EVER, until=100))
 
@@ -187,6 +189,7 @@ def test_nobody_moves_until_all_are_seen(name):
     assert error(name, lab) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "fault"),
     cases([("4e27", ("bots", "pucks")), ("outlier", ("bots", "pucks")), ("wild twist", ["pucks"])]),

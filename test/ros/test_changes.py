@@ -75,6 +75,7 @@ def test_a_restarted_robot_learns_the_time_and_the_signal_from_its_neighbour(ros
     assert abs(told(first, "signal_0") - told(second, "signal_0")) < 0.5
 
 
+@pytest.mark.long
 def test_with_drop_after_a_killed_robots_share_goes_to_the_others(ros):
     keys = ["events=null", "links.drop_after=1", "rate=25", "defaults.order=1"]
     arguments = [word for key in keys for word in ("--set", key)]

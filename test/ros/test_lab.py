@@ -88,6 +88,7 @@ def test_a_robot_stops_names_each_fault_and_drives_on_when_that_is_safe(ros):
     assert "the heading has flipped" in Path("out/report.html").read_text()
 
 
+@pytest.mark.long
 def test_nobody_moves_until_all_are_seen_and_a_declared_latency_is_borne(ros):
     overrides = {"defaults.robot.latency": 0.25, "duration": 12}
     diagnostics = Diagnostics(ros)
@@ -287,6 +288,7 @@ rclpy.clock.Clock.now = stepped
 """
 
 
+@pytest.mark.long
 def test_steps_of_the_wall_clock_change_nothing(ros):
     Path("site").mkdir()
     Path("site/sitecustomize.py").write_text(STEPPING_CLOCK)
