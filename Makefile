@@ -25,7 +25,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 test-core: $(VENV)/.dev
-	nice -n 19 $(BIN)/pytest -m "not ros and not long" -ra
+	nice -n 19 $(BIN)/pytest -m "not ros and not long" -ra -p xdist -n 2 --dist worksteal
 
 test-ros: $(VENV)/.dev
 	$(BIN)/pytest -m "ros and not long" -ra

@@ -40,6 +40,7 @@ setup(
         "test": ["pytest", "hypothesis", "psutil"],
         "dev": [
             "mypy",
+            "pytest-xdist",
             "ruff",
             "selenium",
             "setuptools>=70.1",
