@@ -190,7 +190,8 @@ def test_a_goal_pose_sends_the_escort_there(ros):
     launch = ros.start("escort.launch.py", "rviz:=false", program=LAUNCH)
     ros.until(lambda: "t =" in launch.output, 120)
     goal = "{header: {frame_id: map}, pose: {position: {x: -2, y: 3}}}"
-    click = "--once", "/goal_pose", "geometry_msgs/msg/PoseStamped", goal
-    assert ros.start(*click, program=["ros2", "topic", "pub"]).wait(60) == 0
+    # rviz's publisher outlives a click. This one would exit before a busy robot has found it.
+    click = "--once", "--keep-alive", "5", "-w", "6", "/goal_pose", "geometry_msgs/msg/PoseStamped"
+    assert ros.start(*click, goal, program=["ros2", "topic", "pub"]).wait(60) == 0
     angles = 2 * np.pi * np.arange(1, 7) / 6
     outputs.settle(18 / 17 * np.c_[np.cos(angles), np.sin(angles)] + np.array([-2, 3]), 0.01)
