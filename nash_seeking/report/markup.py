@@ -29,7 +29,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    return f"<table>{row(header, 'th')}{''.join(row(cells, 'td') for cells in rows)}</table>"
+    body = row(header, "th") + "".join(row(cells, "td") for cells in rows)
+    return f'<div class="table"><table>{body}</table></div>'
 
 
 def picture(heading: str, figure: Figure) -> str:
