@@ -16,16 +16,16 @@ _CUBIC = _BETWEEN ** np.arange(4) @ np.linalg.inv(np.vander(np.arange(4), increa
 
 
 def has_kept_up(scenario: Scenario, times: Array, errors: Array, since: float) -> bool:
-    """A moving equilibrium may just be passing by. So the team must have kept up for a while and,
-    if it has lost it again and again, for clearly longer than it did then.
+    """The team may just be passing through the tolerance. If it has left it again and again, it
+    must now have stayed for clearly longer than it did then; with a moving equilibrium, for a while
+    in any case.
     """
-    if not scenario.costs_move:
-        return True
+    a_while = min(scenario.duration / 10, 5.0) if scenario.costs_move else 0.0
     lengths = [end - start for start, end in relapses(times, errors, scenario.tolerance)]
     # A team that has come to rest on it is no longer being tried.
     is_at_rest = errors[-10:].max() < scenario.tolerance / 1000
     needed = 1.5 * max(lengths) if len(lengths) > 1 and not is_at_rest else 0.0
-    return bool(times[-1] - since >= max(min(scenario.duration / 10, 5.0), needed) - 1e-9)
+    return bool(times[-1] - since >= max(a_while, needed) - 1e-9)
 
 
 def relapses(times: Array, errors: Array, tolerance: float) -> list[tuple[float, float]]:

@@ -79,7 +79,8 @@ class _History:
     """The outputs so far, and their distance from the equilibrium that they are heading for."""
 
     def __init__(self, scenario: Scenario, target: Array, target_for: TargetFor | None) -> None:
-        self._tolerance, self.target, self._target_for = scenario.tolerance, target, target_for
+        self._scenario, self._tolerance = scenario, scenario.tolerance
+        self.target, self._target_for = target, target_for
         self._outputs: list[Array] = []
         self._next_look = 0.0
         self.times: list[float] = []
@@ -97,6 +98,11 @@ class _History:
         if is_at_rest and is_elsewhere and self.settled_at is None and time >= self._next_look:
             self._next_look = 2 * time + 1
             self.look_again()
+
+    def has_stayed(self) -> bool:
+        return self.settled_at is not None and has_kept_up(
+            self._scenario, np.array(self.times), np.array(self.errors), self.settled_at
+        )
 
     def look_again(self) -> None:
         """The team may be making for another equilibrium than the solver's."""
@@ -160,16 +166,18 @@ def forecast(
                     break
                 if is_an_end:
                     history.look_again()
-                if (since := history.settled_at) is None:
-                    if is_an_end and not _is_on_its_way(history.errors):
-                        break
-                elif tick == scenario.last_tick or time >= max(least, _STAY * since + 1):
+                since = history.settled_at
+                may_stop = since is not None and (
+                    tick == scenario.last_tick or time >= max(least, _STAY * since + 1)
+                )
+                if may_stop and history.has_stayed():
+                    break
+                if is_an_end and not history.has_stayed() and not _is_on_its_way(history.errors):
                     break
             loop.advance()
         truth = loop.plant.truth()
-    times = np.array(history.times)
-    errors, since = np.array(history.errors), history.settled_at
-    if since is not None and not has_kept_up(scenario, times, errors, since):
+    times, errors = np.array(history.times), np.array(history.errors)
+    if not history.has_stayed():
         history.settled_at = None
     within = times <= scenario.duration + scenario.period
     of_run = np.nan_to_num(errors[within], nan=math.inf)

@@ -52,9 +52,10 @@ def _outcome(run: Run, safe: bool) -> str:
         names = ", ".join(run.scenario.names[agent - 1] for agent in sorted(filter(None, unsure)))
         return f"Not settled: the run ended after {end} with {names} in doubt."
     is_there = summary["final_error"] is not None and summary["final_error"] <= summary["tolerance"]
-    if summary["settling_time"] is None and is_there and run.scenario.costs_move:
+    if summary["settling_time"] is None and is_there:
+        which = "moving equilibrium" if run.scenario.costs_move else "equilibrium"
         return (
-            f"Not settled: after {end} all are within the tolerance of the moving equilibrium, "
+            f"Not settled: after {end} all are within the tolerance of the {which}, "
             "but nothing shows that they stay so."
         )
     if summary["settling_time"] is None:

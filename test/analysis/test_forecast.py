@@ -88,3 +88,21 @@ def test_a_saddle_along_a_binding_limit_is_never_settled():
     keys = game(agents=1, dimension=2, defaults={"cost": "(y[0] - 9)^2 - y[1]^2"}, duration=20)
     limit = {"constraints": [{"sum_of": "y[0]", "at_most": 1, "gain": 2}]}
     assert simulated(keys, limit).summary["settling_time"] is None
+
+
+def test_an_error_that_swings_through_the_tolerance_has_not_settled_in_a_dip():
+    # A sine that nothing cancels keeps the error at a|sin(t + phase)|, with a dip every pi seconds.
+    unlearned = {"plant": {"drift": "0.1*sin(t)"}, "tracker": {"adaptation": "none"}}
+    keys = game(defaults=unlearned, duration=30)
+    run = simulated(keys)
+    late = run.times > 25
+    errors = abs(run.outputs[late, :, 0] - [1, 2, 3]).max(axis=1)
+    in_a_dip = {
+        "duration": float(run.times[late][errors.argmin()]),
+        "tolerance": float(errors.max() / 2),
+    }
+    run = simulated(keys, in_a_dip)
+    assert run.summary["final_error"] < run.summary["tolerance"]
+    assert run.summary["settling_time"] is None
+    assert headline(run).startswith("Not settled")
+    assert checked(keys, in_a_dip).will_work is False
